@@ -1,0 +1,62 @@
+"""Tell the wire format from a sample of bytes, and legible bytes from those read at a wrong baud rate."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+from firmware_bridge.framing import Deframer
+from firmware_bridge.items import Damaged, Parser, Reading
+from firmware_bridge.packets import OpenViewParser, OximeterParser
+from firmware_bridge.protocol import FramedParser
+from firmware_bridge.text import TextParser
+
+PARSERS: dict[str, Callable[[], Parser]] = {
+    "text": TextParser,
+    "edgesig": FramedParser,
+    "openview": OpenViewParser,
+    "oximeter": OximeterParser,
+}
+SAMPLE_BYTES = 4096
+
+_OPENVIEW_JOINT = re.compile(rb"\x00\x0b\x0a\xfa[\x01-\x40]\x00")
+# SpO2 is at most 100, or 127 for none. A wrong baud rate makes regular patterns too, but not of these values.
+_OXIMETER_RUN = re.compile(rb"(?:[\x80-\xff][\x00-\x7f]{3}[\x00-\x64\x7f]){20}")
+_SENTENCE = re.compile(rb"(?=[^\r\n]*[A-Za-z]{3})[\t -~]{12,}[\r\n]")
+_LINES_NEEDED = 4
+
+
+def _is_text(data: bytes) -> bool:
+    run = 0
+    for item in TextParser().feed(data):
+        if isinstance(item, Reading):
+            run += 1
+        elif isinstance(item, Damaged):  # damage ends a run; a log line does not
+            run = 0
+        if run >= _LINES_NEEDED:
+            return True
+    return False
+
+
+def detect_format(data: bytes) -> str | None:
+    """The format of the last SAMPLE_BYTES, or None so far. Binary comes first: OpenView starts with a newline."""
+    data = data[-SAMPLE_BYTES:]
+    if Deframer().feed(data):
+        return "edgesig"
+    if len(_OPENVIEW_JOINT.findall(data)) >= 2:
+        return "openview"
+    if _OXIMETER_RUN.search(data):
+        return "oximeter"
+    return "text" if _is_text(data) else None
+
+
+def is_legible(data: bytes) -> bool:
+    """Whether the baud rate is right: the bytes are in a known format, or they are a banner or a prompt."""
+    return detect_format(data) is not None or _SENTENCE.search(data[-512:]) is not None
+
+
+def is_noise(data: bytes) -> bool:
+    """Whether enough has come, and is odd enough, to give up on this baud rate."""
+    plain = sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in data[-SAMPLE_BYTES:])
+    size = min(len(data), SAMPLE_BYTES)
+    return (size >= 4 and plain < 0.8 * size) or (size >= 256 and b"\n" not in data and b"\r" not in data)
