@@ -1,0 +1,5 @@
+import sys
+
+from edgesig.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The command line. Each module parses one command's arguments and calls the library."""

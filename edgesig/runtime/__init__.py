@@ -1,0 +1,1 @@
+"""The streaming monitor. It needs numpy and one engine, nothing else."""

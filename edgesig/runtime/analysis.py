@@ -1,0 +1,47 @@
+"""A whole recording at once, through the streaming monitor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edgesig.runtime.bundle import ModelSpec
+from edgesig.runtime.events import Beat, Ecg, Episode, Gap, Summary, Window
+from edgesig.runtime.monitor import Monitor
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    windows: list[Window]
+    beats: np.ndarray  # seconds on the input's clock
+    episodes: list[Episode]
+    gaps: list[Gap]
+    summary: Summary
+    ecg: np.ndarray | None = None  # estimated from PPG, not diagnostic; from time 0, NaN where the signal is refused
+    ecg_fs: float | None = None
+
+
+def analyze(
+    samples: Any,
+    fs: float,
+    model: ModelSpec = None,
+    backend: str = "auto",
+    hop: float = 2.0,
+    gate: bool = True,
+    ecg: bool = False,
+) -> Result:
+    """The same options as `Monitor`, and the same results as streaming."""
+    monitor = Monitor(fs, model, backend, hop, gate, ecg)
+    events = monitor.push(samples) + monitor.flush()
+    pieces = [event.samples for event in events if isinstance(event, Ecg)]
+    return Result(
+        windows=[event for event in events if isinstance(event, Window)],
+        beats=np.array([event.time for event in events if isinstance(event, Beat)]),
+        episodes=[event for event in events if isinstance(event, Episode)],
+        gaps=[event for event in events if isinstance(event, Gap)],
+        summary=monitor.summary(),
+        ecg=np.concatenate([np.empty(0, np.float32), *pieces]) if ecg else None,
+        ecg_fs=monitor.ecg_fs,
+    )

@@ -1,0 +1,128 @@
+"""From windows to episodes: sustained evidence to begin, hysteresis to end. docs/python-api.md gives the rule."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+
+from edgesig.runtime.frontend import WINDOW
+from edgesig.runtime.resample import RATE
+
+# Times are in samples at RATE, and rates in tenths of a bpm.
+AF_EVIDENCE = 30 * RATE
+FAST_EVIDENCE = 16 * RATE  # more than one window's length, so one short run is not enough
+DISSENT_WEIGHT = 2  # a window against takes away this many windows' worth of evidence
+END_DISSENT = 14 * RATE
+END_REFUSED = 30 * RATE
+FAST_RATE = 1000
+ONSET_JUMP = 350
+ONSET_SPAN = 14  # seconds within which the jump must happen
+
+
+@dataclass(frozen=True)
+class Span:
+    rhythm: str
+    start: int
+    end: int
+    windows: int  # rated windows inside it
+
+
+@dataclass
+class _Candidate:
+    start: int
+    first_rated: int
+    end: int = 0
+    last_rated: int = 0
+    evidence: int = 0
+    dissent: int = 0
+    refused: int = 0
+    vt_lead: int = 0  # VT windows less SVT windows
+    abrupt: bool = False
+    rhythm: str | None = None  # set when it is raised
+
+    def span(self) -> Span | None:
+        return Span(self.rhythm, self.start, self.end, self.last_rated - self.first_rated + 1) if self.rhythm else None
+
+
+class EpisodeTracker:
+    """Works on one gapless stretch, and follows one candidate for AF and one for a fast rhythm."""
+
+    def __init__(self, hop: int) -> None:
+        self._hop = hop
+        self._inset = (WINDOW - hop) // 2  # a window speaks for the hop at its centre
+        self._candidates: dict[str, _Candidate] = {}
+        self._rated = 0
+        self._after_rated = False
+        self._rates: deque[tuple[int, int]] = deque(maxlen=ONSET_SPAN + 1)  # (second, rate), one entry a second
+
+    @property
+    def active(self) -> Span | None:
+        """The episode that has been raised and has not ended, so far."""
+        for candidate in self._candidates.values():
+            if candidate.rhythm:
+                return candidate.span()
+        return None
+
+    def update(self, start: int, rhythm: str | None, rate: int) -> list[Span]:
+        """Take the next window; its `rhythm` is None if it was refused. Returns the episodes that it ends."""
+        vote = "AF" if rhythm == "AF" else "fast" if rhythm in ("VT", "SVT") and rate >= FAST_RATE else None
+        self._rated += rhythm is not None
+        ended: list[Span] = []
+        for family in [family for family in self._candidates if family != vote]:
+            if self._weaken(self._candidates[family], refused=rhythm is None):
+                ended += self._drop(family)
+        if vote:
+            ended += self._support(vote, start, rhythm == "VT", rate)
+        if rate and (not self._rates or self._rates[-1][0] != start // RATE):
+            self._rates.append((start // RATE, rate))
+        self._after_rated = rhythm is not None
+        return ended
+
+    def close(self) -> list[Span]:
+        return [span for family in list(self._candidates) for span in self._drop(family)]
+
+    def _support(self, family: str, start: int, is_vt: bool, rate: int) -> list[Span]:
+        if family not in self._candidates:
+            self._candidates[family] = _Candidate(start + self._inset * self._after_rated, self._rated)
+        candidate = self._candidates[family]
+        candidate.end, candidate.last_rated = start + WINDOW, self._rated
+        candidate.dissent = candidate.refused = 0
+        if candidate.rhythm:
+            return []
+        candidate.evidence += self._hop
+        if family == "AF":
+            return self._raise(family, "AF") if candidate.evidence >= AF_EVIDENCE else []
+        candidate.vt_lead += 1 if is_vt else -1
+        candidate.abrupt = candidate.abrupt or self._jumped(start // RATE, rate)
+        if candidate.abrupt and candidate.evidence >= FAST_EVIDENCE:
+            return self._raise(family, "VT" if candidate.vt_lead > 0 else "SVT")
+        return []
+
+    def _jumped(self, second: int, rate: int) -> bool:
+        """Exercise also gives a fast regular pulse, but takes longer to get there."""
+        return any(second - then <= ONSET_SPAN and rate - earlier >= ONSET_JUMP for then, earlier in self._rates)
+
+    def _raise(self, family: str, rhythm: str) -> list[Span]:
+        ended = [span for other in list(self._candidates) if other != family for span in self._drop(other)]
+        candidate = self._candidates[family]
+        candidate.rhythm = rhythm
+        for span in ended:  # episodes never overlap
+            candidate.start = max(candidate.start, span.end)
+        return ended
+
+    def _weaken(self, candidate: _Candidate, refused: bool) -> bool:
+        """Count a window that does not support the candidate. Returns whether that is its end."""
+        if refused:
+            candidate.refused += self._hop
+            return candidate.refused >= END_REFUSED
+        if not candidate.dissent and not candidate.refused:
+            candidate.end -= self._inset
+        candidate.dissent += self._hop
+        if candidate.rhythm:
+            return candidate.dissent >= END_DISSENT
+        candidate.evidence -= DISSENT_WEIGHT * self._hop
+        return candidate.evidence <= 0
+
+    def _drop(self, family: str) -> list[Span]:
+        span = self._candidates.pop(family).span()
+        return [span] if span else []

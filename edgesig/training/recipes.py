@@ -1,0 +1,63 @@
+"""The table of training recipes, and the options they all take."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgesig.errors import InputError, require
+
+# name: (module, function that takes TrainOptions)
+RECIPES = {
+    "rhythm": ("rhythm", "train"),
+    "ecg": ("ecg", "train"),
+    "ppg-bilstm": ("translators", "train_bilstm"),
+    "ppg-unet": ("translators", "train_unet"),
+    "dcnn": ("dcnn", "train"),
+    "features": ("features", "train"),
+    "af-cnn": ("af_cnn", "train"),
+    "rpeak-lstm": ("peaks", "train_rpeak_lstm"),
+    "rpeak-cnn": ("peaks", "train_rpeak_cnn"),
+    "ppg-peak-cnn": ("peaks", "train_ppg_peak_cnn"),
+    "segment-ecg": ("segment", "train_ecg"),
+    "segment-ppg": ("segment", "train_ppg"),
+    "ecg-quality": ("ecg_quality", "train"),
+}
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    output: Path
+    data: Path | None = None
+    recordings: Path | None = None
+    init: str | None = None
+    variant: str | None = None
+    steps: int | None = None
+    batch_size: int | None = None
+    seed: int = 0
+    resume: bool = False
+
+    def __post_init__(self) -> None:
+        for name, least in (("steps", 1), ("batch_size", 2), ("seed", 0)):
+            value = getattr(self, name)
+            if value is not None and value < least:
+                raise InputError(f"--{name.replace('_', '-')} must be at least {least}; got {value}")
+
+    def pick_variant(self, choices: Sequence[str]) -> str:
+        """The variant asked for, or else the first of `choices`."""
+        if self.variant is not None and self.variant not in choices:
+            raise InputError(f"--variant must be one of {', '.join(choices)}; got {self.variant!r}")
+        return self.variant or choices[0]
+
+
+def train(name: str, options: TrainOptions) -> None:
+    if name not in RECIPES:
+        raise InputError(f"no recipe is named {name!r}; choose from {', '.join(RECIPES)}")
+    if name != "rhythm" and (options.recordings or options.init):
+        raise InputError("--recordings and --init go with `train rhythm`; for the ECG generator see `personalize`")
+    torch = require("torch", "train")
+    torch.manual_seed(options.seed)  # the recipe's first weights
+    module, function = RECIPES[name]
+    getattr(importlib.import_module(f"edgesig.training.{module}"), function)(options)
