@@ -1,0 +1,62 @@
+"""What every input has in common: a file, standard input, a serial port or the generator."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+BLOCK = 8192  # samples; no source yields more at once, so that a long gap takes no memory
+
+Notify = Callable[[str], None]  # takes one line for the user: what was chosen, or what went wrong
+
+
+def ignore(message: str) -> None:
+    """The `Notify` that tells nobody."""
+
+
+class Source(abc.ABC):
+    """One channel of samples on an even grid."""
+
+    name: str
+    fs: float
+    channel = ""  # the name of the column or signal that is read, if it has one
+    lost = 0  # samples known to be missing so far, whether left as NaN or bridged
+    status = "ok"  # the health of a link, in a word
+    live = False  # whether samples arrive in their own time, and not as fast as they are taken
+    progress: float | None = None  # the share of a file that has been read
+
+    @abc.abstractmethod
+    def blocks(self) -> Iterator[np.ndarray]:
+        """1-D float64 arrays, NaN where time is missing. A live source yields empty ones while it waits."""
+
+    def close(self) -> None:  # noqa: B027 - most sources hold nothing open between blocks
+        """Release the file or port."""
+
+    def __enter__(self) -> Source:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class ArraySource(Source):
+    """Samples that are already in memory, or mapped from a file."""
+
+    def __init__(self, name: str, samples: np.ndarray, fs: float, channel: str = "") -> None:
+        self.name, self.fs, self.channel = name, fs, channel
+        self._samples = samples
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        for start in range(0, len(self._samples), BLOCK):
+            block = np.array(self._samples[start : start + BLOCK], dtype=np.float64)
+            self.lost += int(np.count_nonzero(~np.isfinite(block)))
+            self.progress = (start + len(block)) / len(self._samples)
+            yield block
+
+
+def missing(count: int) -> Iterator[np.ndarray]:
+    """A gap of `count` samples, as blocks."""
+    for start in range(0, count, BLOCK):
+        yield np.full(min(BLOCK, count - start), np.nan)
