@@ -1,0 +1,203 @@
+"""Parametric beat sequences for the six rhythms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgesig.errors import InputError
+from edgesig.synth.beats import LEAD_IN, Beats
+from edgesig.synth.ranges import check_choice, check_range, check_seconds
+
+_ECTOPIC = {"single": 0.33, "couplet": 0.1, "bigeminy": 0.17, "trigeminy": 0.13, "frequent": 0.27}
+_RUNS = {"sustained": 0.6, "runs": 0.2, "onset": 0.1, "end": 0.1}
+# rhythm: {pattern: how often it is drawn when none is asked for}
+PATTERNS = {
+    "SR": {"normal": 0.64, "tachycardia": 0.1, "bradycardia": 0.1, "arrhythmia": 0.16},
+    "PVC": {**_ECTOPIC, "frequent": 0.21, "interpolated": 0.06},
+    "PAC": _ECTOPIC,
+    "VT": _RUNS,
+    "SVT": _RUNS,
+    "AF": {"slow": 0.15, "moderate": 0.5, "fast": 0.35},
+}
+_SINUS_RATES = {"tachycardia": (100, 140), "bradycardia": (38, 56), "arrhythmia": (52, 85)}
+_AF_RATES = {"slow": (45, 65), "moderate": (65, 105), "fast": (105, 165)}
+_MAX_QUIET = 5.5  # seconds of sinus beats between events, so that every 10 s window holds one
+
+Steps = Iterator[tuple[float, str]]  # without end: the interval before a beat, and its kind
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One entry of a schedule. `heart_rate` is that of the run in VT and SVT, else the mean or the sinus rate."""
+
+    rhythm: str
+    seconds: float
+    pattern: str | None = None
+    heart_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("rhythm", self.rhythm, PATTERNS)
+        check_seconds(self.seconds)
+        if self.pattern is not None:
+            check_choice(f"pattern of {self.rhythm}", self.pattern, PATTERNS[self.rhythm])
+        if self.heart_rate is not None:
+            low, high = {"VT": (105, 250), "SVT": (105, 250), "PVC": (35, 130), "PAC": (35, 130)}.get(
+                self.rhythm, (30, 220)
+            )
+            check_range(f"heart_rate in {self.rhythm}", self.heart_rate, low, high, "bpm")
+
+
+def rhythm_beats(
+    rhythm: str, seconds: float, rng: np.random.Generator, pattern: str | None = None, heart_rate: float | None = None
+) -> Beats:
+    """Beats of one rhythm. What is not given is drawn at random."""
+    return scheduled_beats([Stretch(rhythm, seconds, pattern, heart_rate)], rng)
+
+
+def scheduled_beats(schedule: Sequence[Stretch], rng: np.random.Generator) -> Beats:
+    """One heart that passes through the stretches in turn."""
+    if not schedule:
+        raise InputError("the schedule is empty; give at least one stretch")
+    check_seconds(sum(stretch.seconds for stretch in schedule))
+    resting_rate = rng.triangular(50, 72, 102)
+    times: list[float] = []
+    kinds: list[str] = []
+    fibrillating: list[bool] = []
+    now, end = -LEAD_IN - rng.uniform(0, 2), 0.0
+    for number, stretch in enumerate(schedule, 1):
+        end += stretch.seconds
+        stop = end + (LEAD_IN if number == len(schedule) else 0)
+        for interval, kind in _steps(stretch, resting_rate, end - stretch.seconds - now, rng):
+            if now + interval >= stop:
+                break
+            now += interval
+            times.append(now)
+            kinds.append(kind)
+            fibrillating.append(stretch.rhythm == "AF")
+    return Beats.from_times(times, kinds, fibrillating)
+
+
+def _steps(stretch: Stretch, resting_rate: float, lead_in: float, rng: np.random.Generator) -> Steps:
+    pattern = stretch.pattern or _draw_pattern(stretch, rng)
+    if stretch.rhythm == "AF":
+        return _fibrillation(stretch.heart_rate or rng.uniform(*_AF_RATES[pattern]), rng)
+    kind = "V" if stretch.rhythm in ("PVC", "VT") else "A"
+    if stretch.rhythm in ("VT", "SVT"):
+        rate = stretch.heart_rate or rng.triangular(105, 135 if kind == "V" else 160, 215)
+        switch = lead_in + stretch.seconds * rng.uniform(0.3, 0.7)
+        return _tachycardia(kind, pattern, 60 / rate, switch, _sinus(min(resting_rate, 0.75 * rate), False, rng), rng)
+    if pattern in _SINUS_RATES:
+        resting_rate = rng.uniform(*_SINUS_RATES[pattern])
+    elif pattern == "interpolated":
+        resting_rate = min(resting_rate, 68)
+    sinus = _sinus(stretch.heart_rate or resting_rate, pattern == "arrhythmia", rng)
+    return iter(lambda: (sinus(), "N"), None) if stretch.rhythm == "SR" else _ectopy(kind, pattern, sinus, rng)
+
+
+def _draw_pattern(stretch: Stretch, rng: np.random.Generator) -> str:
+    shares = PATTERNS[stretch.rhythm]
+    if stretch.pattern is None and stretch.seconds > 20 and "onset" in shares:
+        shares = {"sustained": 1.0}  # any other pattern would leave whole windows of a long record in sinus rhythm
+    left = rng.uniform(0, sum(shares.values()))
+    return next(pattern for pattern, share in shares.items() if (left := left - share) <= 1e-9)
+
+
+def _sinus(rate: float, strong: bool, rng: np.random.Generator) -> Callable[[], float]:
+    """The sinus node: each call gives its next interval, moved by breathing, Mayer waves and a slow drift."""
+    mean = 60 / rate
+    vagal = min(1.0, (mean / 0.8) ** 2)  # variability fades as the rate rises
+    depth = vagal * (rng.uniform(0.06, 0.15) if strong else 0.004 * 12 ** rng.random())
+    mayer, jitter = depth * rng.uniform(0.1, 0.8), 0.002 + depth * rng.uniform(0.05, 0.25)
+    breath_hz = rng.uniform(0.1, 0.28) if strong else rng.uniform(0.17, 0.36)
+    breath, wave, drift = rng.uniform(0, 2 * math.pi), rng.uniform(0, 2 * math.pi), 0.0
+
+    def interval() -> float:
+        nonlocal breath, wave, drift
+        shocks = rng.standard_normal(4).tolist()
+        breath += 2 * math.pi * breath_hz * mean * (1 + 0.15 * shocks[0])
+        wave += 2 * math.pi * 0.09 * mean * (1 + 0.3 * shocks[1])
+        drift = 0.95 * drift + 0.005 * vagal * shocks[2]
+        return mean * (1 + depth * math.sin(breath) + mayer * math.sin(wave) + drift + jitter * shocks[3])
+
+    return interval
+
+
+def _ectopy(kind: str, pattern: str, sinus: Callable[[], float], rng: np.random.Generator) -> Steps:
+    coupling = rng.uniform(0.5, 0.8) if kind == "V" else rng.uniform(0.48, 0.82)
+    # A ventricular focus keeps its coupling; atrial ones wander, most of all when frequent.
+    spread = rng.uniform(0.005, 0.035) if kind == "V" else rng.uniform(0.01, 0.11 if pattern == "frequent" else 0.05)
+    reset = rng.uniform(1.0, 1.28)
+    compensated = kind == "V" and rng.random() < 0.85
+    burden, pairs = rng.uniform(0.3, 0.7), {"couplet": 1.0, "frequent": rng.uniform(0, 0.35)}.get(pattern, 0.0)
+    while True:
+        cycle = sinus()
+        most = max(2, int(_MAX_QUIET / cycle) - 1)
+        normal = {"bigeminy": 0, "trigeminy": 1}.get(pattern)
+        if normal is None:
+            normal = min(most, rng.geometric(burden) - 1) if pattern == "frequent" else int(rng.integers(2, most + 1))
+        for _ in range(normal):
+            yield sinus(), "N"
+        early = max(0.28, cycle * min(0.86, coupling + spread * rng.standard_normal()))
+        if pattern == "interpolated":
+            early = min(early, 0.52 * cycle)
+            yield early, kind
+            yield max(0.28, cycle * rng.uniform(1.02, 1.12) - early), "N"
+            continue
+        yield early, kind
+        if rng.random() < pairs:
+            second = max(0.27, early * rng.uniform(0.75, 1.1))
+            yield second, kind
+            early += second
+        if compensated:  # the sinus node runs on, and its first beat to find the ventricle recovered gets through
+            yield cycle * math.ceil((early + 0.75 * cycle) / cycle) - early, "N"
+        else:
+            yield cycle * (reset + 0.03 * rng.standard_normal()), "N"
+
+
+def _tachycardia(
+    kind: str, pattern: str, cycle: float, switch: float, sinus: Callable[[], float], rng: np.random.Generator
+) -> Steps:
+    """`switch` is when an onset or an end comes."""
+    jitter = 0.003 * (10 if kind == "V" else 7) ** rng.random()
+    if pattern == "runs":
+        jitter *= 3
+
+    def run(seconds: float) -> Steps:
+        elapsed, count, warm_up, drift = 0.0, 0, rng.uniform(0, 0.2), 0.0
+        while elapsed < seconds or count < 3:
+            drift = 0.9 * drift + 0.3 * jitter * rng.standard_normal()
+            interval = cycle * (1 + warm_up * 0.5**count + drift + jitter * rng.standard_normal())
+            interval = min(max(interval, 0.22), 0.59)
+            elapsed, count = elapsed + interval, count + 1
+            yield interval, kind
+        yield sinus() * rng.uniform(1.05, 1.7), "N"
+
+    def rest(seconds: float) -> Steps:
+        while seconds > 0:
+            interval = sinus()
+            seconds -= interval
+            yield interval, "N"
+
+    if pattern == "onset":
+        yield from rest(switch)
+    while pattern == "runs":
+        yield from run(rng.uniform(0.8, 4.5))
+        yield from rest(rng.uniform(-0.5, 3.5))
+    yield from run(switch if pattern == "end" else math.inf)
+    yield from rest(math.inf)
+
+
+def _fibrillation(rate: float, rng: np.random.Generator) -> Steps:
+    """The AV node's refractory time, then a skewed wait for the next impulse to get through."""
+    mean = 60 / rate
+    deviation = mean * rng.uniform(0.13, 0.28)
+    refractory = max(min(0.27, 0.85 * mean), mean - deviation * rng.uniform(1.5, 2.8))
+    shape = max(1.2, ((mean - refractory) / deviation) ** 2)
+    ventricular = 0.06 * (rng.random() < 0.1)
+    while True:
+        interval = refractory + rng.gamma(shape, (mean - refractory) / shape)
+        yield interval, "V" if interval < mean and rng.random() < ventricular else "N"
