@@ -65,6 +65,12 @@ def moving_mean(signal: np.ndarray, width: int) -> np.ndarray:
     return (total[2 * half + 1 :] - total[: -2 * half - 1]) / (2 * half + 1)
 
 
+def level_out(signal: np.ndarray, fs: float, seconds: float) -> np.ndarray:
+    """Divide by the running RMS over `seconds`. Stretches far quieter than the rest stay quiet."""
+    rms = np.sqrt(np.abs(moving_mean(signal**2, round(seconds * fs))))
+    return signal / np.maximum(rms, max(0.2 * float(np.median(rms)), 1e-3 * float(rms.max()), 1e-300))
+
+
 def moving_median(values: np.ndarray, half: int) -> np.ndarray:
     """Centred median over `2 * half + 1` values."""
     if len(values) == 0:

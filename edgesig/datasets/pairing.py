@@ -13,6 +13,7 @@ import numpy as np
 from edgesig.datasets import offline
 from edgesig.datasets.paired import PairedRecord
 
+ARRIVAL = 0.25  # seconds from R peak to upstroke in whatever is generated: neither signal reveals the true time
 _MONITOR_LAGS = (0.1, 3.0)  # seconds
 _ARRIVAL_TIMES = (0.12, 0.52)  # with both signals on one clock, only the body delays the pulse
 _MATCH = 0.08  # a pulse this near its expected time belongs to the R peak

@@ -1,0 +1,38 @@
+"""The shipped PPG-to-ECG generator: a U-Net made only of layers that run in int8 on a microcontroller."""
+
+from __future__ import annotations
+
+import torch
+from torch import nn
+
+from edgesig.nets.rhythm import conv_block
+from edgesig.runtime.ecg import OUTPUT_SHAPE
+
+
+class EcgNet(nn.Module):
+    """PPG [batch, 1, 256] at 50 Hz -> ECG [batch, 5, 128]: five consecutive samples at 125 Hz for each position."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fine = nn.Sequential(conv_block(1, 16, 12, 2, 5), conv_block(16, 16, 5))  # 128 long
+        self.middle = nn.Sequential(conv_block(16, 32, 5, 2), conv_block(32, 32, 3))  # 64
+        self.coarse = nn.Sequential(conv_block(32, 48, 5, 2), conv_block(48, 48, 3))  # 32
+        self.context = nn.Sequential(conv_block(48, 56, 5, 2), conv_block(56, 56, 3), conv_block(56, 48, 5))  # 16
+        self.upsample = nn.Upsample(scale_factor=2)
+        self.up_coarse = conv_block(48 + 48, 32, 3)
+        self.up_middle = conv_block(32 + 32, 32, 3)
+        self.up_fine = nn.Sequential(conv_block(32 + 16, 24, 3), conv_block(24, 16, 3))
+        self.output = nn.Conv1d(16, OUTPUT_SHAPE[1], 3, padding=1)
+
+    def forward(self, ppg: torch.Tensor) -> torch.Tensor:
+        fine = self.fine(ppg)
+        middle = self.middle(fine)
+        coarse = self.coarse(middle)
+        decoded = self.up_coarse(torch.cat([self.upsample(self.context(coarse)), coarse], 1))
+        decoded = self.up_middle(torch.cat([self.upsample(decoded), middle], 1))
+        return self.output(self.up_fine(torch.cat([self.upsample(decoded), fine], 1)))
+
+
+def waveform(output: torch.Tensor) -> torch.Tensor:
+    """The network's output as one signal, [batch, 1, 640]."""
+    return output.transpose(1, 2).flatten(1)[:, None]
