@@ -1,0 +1,20 @@
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+
+class QuantizeError(ValueError):
+    """A network, graph or input that cannot be used; the message names the cause."""
+
+
+class AccuracyError(QuantizeError):
+    """The integer graph loses more than the allowed margin."""
+
+
+def import_extra(name: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise QuantizeError(f'this needs the package {package}; run: pip install "edgesig[{extra}]"') from error

@@ -1,0 +1,160 @@
+"""The six operations of a graph, with their numpy definitions. Arrays are [batch, length, channels].
+
+Only Conv does arithmetic. The others move values, so they serve the float network and the integer graph alike.
+Tensor 0 is the network's input, and layer i writes tensor i + 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+Shape = tuple[int, int]  # length, channels
+
+WEIGHT_LIMIT = 63  # seven bits: the eighth is what keeps TFLite's engines away from rounding ties
+MIN_SHIFT, MAX_SHIFT = 1, 12  # within these, a float32 requantiser gives the integer result
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    name: str
+    inputs: tuple[int, ...]
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        raise NotImplementedError
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Conv(Operation):
+    """In a graph: output = clamp(zero point + round_half_up((weights . (input - its zero point) + bias) / 2**shift))"""
+
+    weights: np.ndarray  # [outputs, kernel, inputs], or [channels, kernel, 1] if depthwise
+    bias: np.ndarray  # [outputs]
+    shifts: np.ndarray  # [outputs]; unused in a float network
+    stride: int = 1
+    left: int = 0
+    right: int = 0
+    depthwise: bool = False
+    relu: bool = False
+
+    @property
+    def kernel(self) -> int:
+        return self.weights.shape[1]
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        return (shapes[0][0] + self.left + self.right - self.kernel) // self.stride + 1, len(self.weights)
+
+    def patches(self, values: np.ndarray) -> np.ndarray:
+        """A view of what each output position sees: [batch, length, kernel, channels]."""
+        if self.left or self.right:
+            values = np.pad(values, ((0, 0), (self.left, self.right), (0, 0)))
+        return sliding_window_view(values, self.kernel, axis=1)[:, :: self.stride].swapaxes(2, 3)
+
+    def correlate(self, values: np.ndarray) -> np.ndarray:
+        """The weighted sums, without the bias, in the float type of `values`."""
+        patches, weights = self.patches(values), self.weights.astype(values.dtype)
+        if self.depthwise:
+            return np.einsum("nlkc,ck->nlc", patches, weights[:, :, 0])
+        matrix = weights.reshape(len(weights), -1).T
+        sums = np.empty((*patches.shape[:2], len(weights)), values.dtype)
+        step = max(1, (1 << 20) // patches[0].size)  # bounds the copy that reshape makes
+        for start in range(0, len(values), step):
+            rows = patches[start : start + step].reshape(-1, len(matrix))
+            sums[start : start + step] = (rows @ matrix).reshape(-1, *sums.shape[1:])
+        return sums
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        sums = self.correlate(arrays[0]) + self.bias.astype(arrays[0].dtype)
+        return np.maximum(sums, 0) if self.relu else sums
+
+    def weight_sums(self) -> np.ndarray:
+        """Per output, the sum of the integer weights' magnitudes, which bounds its accumulator."""
+        return np.abs(self.weights.astype(np.int64)).sum(axis=(1, 2))
+
+    def accumulate(self, values: np.ndarray, zero_point: int) -> np.ndarray:
+        """Exact integer sums, taken in the narrowest float type that holds them because BLAS is fast."""
+        exact = np.float32 if self.weight_sums().max() * 255 < 1 << 24 else np.float64
+        return self.correlate(values.astype(exact) - exact(zero_point)).astype(np.int32)
+
+    def requantize(self, sums: np.ndarray, zero_point: int) -> np.ndarray:
+        shifts = self.shifts.astype(np.int32)
+        steps = (sums + (self.bias + (1 << (shifts - 1)))) >> shifts
+        return np.clip(steps + zero_point, zero_point if self.relu else -128, 127).astype(np.int8)
+
+
+@dataclass(frozen=True, eq=False)
+class MaxPool(Operation):
+    kernel: int
+    stride: int
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        return (shapes[0][0] - self.kernel) // self.stride + 1, shapes[0][1]
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return sliding_window_view(arrays[0], self.kernel, axis=1)[:, :: self.stride].max(axis=3)
+
+
+@dataclass(frozen=True, eq=False)
+class Concat(Operation):
+    """Along channels."""
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        return shapes[0][0], sum(channels for _, channels in shapes)
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate(arrays, axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Reshape(Operation):
+    """The same bytes with another number of channels."""
+
+    channels: int
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        return shapes[0][0] * shapes[0][1] // self.channels, self.channels
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return arrays[0].reshape(len(arrays[0]), -1, self.channels)
+
+
+@dataclass(frozen=True, eq=False)
+class Pad(Operation):
+    left: int
+    right: int
+    value: float  # in a graph, the int8 that is stored
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        return shapes[0][0] + self.left + self.right, shapes[0][1]
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.pad(arrays[0], ((0, 0), (self.left, self.right), (0, 0)), constant_values=self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Crop(Operation):
+    start: int
+    length: int
+
+    def output_shape(self, shapes: Sequence[Shape]) -> Shape:
+        return self.length, shapes[0][1]
+
+    def apply(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return arrays[0][:, self.start : self.start + self.length]
+
+
+def last_uses(layers: Sequence[Operation], outputs: Sequence[int]) -> list[int]:
+    """Per tensor, the index of the last layer that needs it; outputs outlive every layer."""
+    last = list(range(-1, len(layers)))
+    for index, layer in enumerate(layers):
+        for tensor in layer.inputs:
+            last[tensor] = index
+    for tensor in outputs:
+        last[tensor] = len(layers)
+    return last

@@ -1,0 +1,186 @@
+"""A graph as a full-integer TFLite flatbuffer, written without TensorFlow.
+
+TFLite Micro rounds twice, and LiteRT once, in float or in fixed point. They agree here because every multiplier is
+a hair under a power of two, which makes the first rounding a no-op, and because the weights are doubled and the bias
+made odd, so that no sum lands on a tie.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from quantize.errors import import_extra
+from quantize.graph import Graph, Tensor
+from quantize.layers import Concat, Conv, Crop, MaxPool, Operation, Pad, Reshape
+
+_INT8_VERSIONS = {  # of each operator, the first that takes int8
+    "CONV_2D": 3,
+    "DEPTHWISE_CONV_2D": 3,
+    "MAX_POOL_2D": 2,
+    "CONCATENATION": 2,
+    "RESHAPE": 1,
+    "PAD": 2,
+    "PADV2": 2,
+    "SLICE": 2,
+}
+
+
+def to_tflite(graph: Graph) -> bytes:
+    """Takes int8 [1, length, channels]; inside, tensors are [1, 1, length, channels]."""
+    schema = import_extra("ai_edge_litert.schema_py_generated", "tflite")
+    writer = _Writer(schema)
+    start = writer.activation(graph.input, "input", rank=3)
+    ids = [writer.reshape(start, graph.input, "input_4d")]
+    for index, (layer, output) in enumerate(zip(graph.layers, graph.tensors[1:], strict=True)):
+        source = graph.tensors[layer.inputs[0]]
+        ids.append(writer.layer(layer, [ids[i] for i in layer.inputs], source, output, f"{index}:{layer.name}"))
+    ends = [writer.reshape(ids[i], graph.tensors[i], f"output{n}", rank=3) for n, i in enumerate(graph.output_ids)]
+    subgraph = _table(
+        schema.SubGraphT, name="main", tensors=writer.tensors, operators=writer.operators, inputs=[start], outputs=ends
+    )
+    codes = [writer.operator_code(kind) for kind in writer.kinds]
+    model = _table(
+        schema.ModelT,
+        version=3,
+        description="edgesig",
+        subgraphs=[subgraph],
+        buffers=writer.buffers,
+        operatorCodes=codes,
+    )
+    builder = import_extra("flatbuffers", "tflite").Builder(1024)
+    builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
+    return bytes(builder.Output())
+
+
+def _table(kind: Any, **fields: Any) -> Any:
+    table = kind()
+    for name, value in fields.items():
+        getattr(table, name)  # a misspelt field would otherwise be dropped in silence
+        setattr(table, name, value)
+    return table
+
+
+def _weight_scales(layer: Conv, source: Tensor, output: Tensor) -> np.ndarray:
+    exact = 2.0 ** -(layer.shifts + 1.0) * output.scale / source.scale
+    scales = exact.astype(np.float32)
+    return np.where(scales > exact * (1 - 2.0**-29), np.nextafter(scales, np.float32(0)), scales)
+
+
+class _AlignedBuffer:
+    """The schema asks for 16-byte alignment, which its generated Python leaves out; a chip faults without it."""
+
+    def __init__(self, schema: Any, content: bytes = b"") -> None:
+        self.schema, self.content = schema, content
+
+    def Pack(self, builder: Any) -> int:
+        if self.content:
+            builder.Prep(16, len(self.content))
+            data = builder.CreateByteVector(self.content)
+        self.schema.BufferStart(builder)
+        if self.content:
+            self.schema.BufferAddData(builder, data)
+        return self.schema.BufferEnd(builder)
+
+
+class _Writer:
+    def __init__(self, schema: Any) -> None:
+        self.schema = schema
+        self.tensors: list[Any] = []
+        self.operators: list[Any] = []
+        self.kinds: list[str] = []
+        self.buffers = [_AlignedBuffer(schema)]
+
+    def tensor(self, quantization: tuple[Any, Any, int] | None, **fields: Any) -> int:
+        if quantization is not None:
+            scales, zero_point, axis = quantization
+            fields["quantization"] = _table(
+                self.schema.QuantizationParametersT,
+                scale=np.atleast_1d(scales).astype(np.float32),
+                zeroPoint=np.full(np.size(scales), zero_point, np.int64),
+                quantizedDimension=axis,
+            )
+        self.tensors.append(_table(self.schema.TensorT, **fields))
+        return len(self.tensors) - 1
+
+    def activation(self, tensor: Tensor, name: str, rank: int = 4) -> int:
+        shape = [1, 1, *tensor.shape][-rank:]
+        return self.tensor(
+            (tensor.scale, tensor.zero_point, 0), name=name, shape=shape, type=self.schema.TensorType.INT8
+        )
+
+    def constant(self, values: Any, quantization: tuple[Any, Any, int] | None = None) -> int:
+        array = values if isinstance(values, np.ndarray) else np.array(values, np.int32)
+        self.buffers.append(_AlignedBuffer(self.schema, array.astype(array.dtype.newbyteorder("<")).tobytes()))
+        kind, buffer = getattr(self.schema.TensorType, array.dtype.name.upper()), len(self.buffers) - 1
+        return self.tensor(quantization, name=f"c{buffer}", shape=list(array.shape), type=kind, buffer=buffer)
+
+    def operator_code(self, kind: str) -> Any:
+        code = getattr(self.schema.BuiltinOperator, kind)
+        version = _INT8_VERSIONS[kind]
+        return _table(self.schema.OperatorCodeT, builtinCode=code, deprecatedBuiltinCode=code, version=version)
+
+    def operator(self, kind: str, inputs: list[int], output: int, options: str | None = None, **fields: Any) -> int:
+        if kind not in self.kinds:
+            self.kinds.append(kind)
+        operator = _table(self.schema.OperatorT, opcodeIndex=self.kinds.index(kind), inputs=inputs, outputs=[output])
+        if options:
+            operator.builtinOptionsType = getattr(self.schema.BuiltinOptions, options)
+            operator.builtinOptions = _table(getattr(self.schema, f"{options}T"), **fields)
+        self.operators.append(operator)
+        return output
+
+    def reshape(self, source: int, tensor: Tensor, name: str, rank: int = 4) -> int:
+        shape = self.constant([1, 1, *tensor.shape][-rank:])
+        return self.operator("RESHAPE", [source, shape], self.activation(tensor, name, rank))
+
+    def pad(self, layer: Pad, source: int, tensor: Tensor, name: str) -> int:
+        inputs = [source, self.constant([[0, 0], [0, 0], [layer.left, layer.right], [0, 0]])]
+        if layer.value == tensor.zero_point:
+            return self.operator("PAD", inputs, self.activation(tensor, name), "PadOptions")
+        value = self.constant(np.array([layer.value], np.int8), (tensor.scale, tensor.zero_point, 0))
+        return self.operator("PADV2", [*inputs, value], self.activation(tensor, name), "PadV2Options")
+
+    def layer(self, layer: Operation, ids: list[int], source: Tensor, output: Tensor, name: str) -> int:
+        match layer:
+            case Conv():
+                return self.conv(layer, ids[0], source, output, name)
+            case MaxPool():
+                window = {"filterHeight": 1, "filterWidth": layer.kernel, **self.sliding(layer.stride)}
+                return self.operator("MAX_POOL_2D", ids, self.activation(output, name), "Pool2DOptions", **window)
+            case Concat() if len(ids) > 1:
+                return self.operator(
+                    "CONCATENATION", ids, self.activation(output, name), "ConcatenationOptions", axis=3
+                )
+            case Concat() | Reshape():
+                return self.reshape(ids[0], output, name)
+            case Pad():
+                return self.pad(layer, ids[0], output, name)
+            case Crop():
+                bounds = [self.constant([0, 0, layer.start, 0]), self.constant([1, 1, *output.shape])]
+                return self.operator("SLICE", [*ids, *bounds], self.activation(output, name), "SliceOptions")
+        raise TypeError(layer)
+
+    def sliding(self, stride: int) -> dict[str, int]:
+        return {"padding": self.schema.Padding.VALID, "strideH": 1, "strideW": stride}
+
+    def conv(self, layer: Conv, start: int, source: Tensor, output: Tensor, name: str) -> int:
+        if layer.left or layer.right:  # SAME padding differs from torch's when there is a stride
+            padded = Tensor(source.length + layer.left + layer.right, source.channels, source.scale, source.zero_point)
+            start = self.pad(Pad(name, (), layer.left, layer.right, source.zero_point), start, padded, f"{name}:pad")
+        scales = _weight_scales(layer, source, output)
+        weights = layer.weights.T[None] if layer.depthwise else layer.weights[:, None]
+        inputs = [
+            start,
+            self.constant(weights * np.int8(2), (scales, 0, 3 if layer.depthwise else 0)),
+            self.constant(layer.bias * np.int32(2) + np.int32(1), (scales * np.float32(source.scale), 0, 0)),
+        ]
+        activations = self.schema.ActivationFunctionType
+        options = self.sliding(layer.stride)
+        options["fusedActivationFunction"] = activations.RELU if layer.relu else activations.NONE
+        result = self.activation(output, name)
+        if layer.depthwise:
+            options["depthMultiplier"] = 1
+            return self.operator("DEPTHWISE_CONV_2D", inputs, result, "DepthwiseConv2DOptions", **options)
+        return self.operator("CONV_2D", inputs, result, "Conv2DOptions", **options)
