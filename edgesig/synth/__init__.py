@@ -2,19 +2,29 @@
 
 from edgesig.synth.beats import Beats
 from edgesig.synth.ecg import render_ecg
-from edgesig.synth.noise import Spectrum
+from edgesig.synth.intervals import IntervalModel, Step
+from edgesig.synth.noise import Noise, Spectrum
 from edgesig.synth.pulse import Circulation, render_ppg
+from edgesig.synth.recording import Synthetic, generate, randomized
 from edgesig.synth.retime import RealPulses
 from edgesig.synth.rhythms import Stretch, rhythm_beats, scheduled_beats
 from edgesig.synth.sensor import Sensor
+from edgesig.synth.waves import Wave
 
 __all__ = [
     "Beats",
     "Circulation",
+    "IntervalModel",
+    "Noise",
     "RealPulses",
     "Sensor",
     "Spectrum",
+    "Step",
     "Stretch",
+    "Synthetic",
+    "Wave",
+    "generate",
+    "randomized",
     "render_ecg",
     "render_ppg",
     "rhythm_beats",

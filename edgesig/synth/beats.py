@@ -45,14 +45,14 @@ class Beats:
 
     @classmethod
     def from_intervals(cls, intervals: ArrayLike, kinds: ArrayLike | None = None, fibrillating: bool = False) -> Beats:
-        """One beat at the end of each interval, counted in seconds from time 0."""
+        """A beat at 0.5 s and one after each interval, in seconds. `kinds` has one entry for each of those beats."""
         intervals = np.asarray(intervals, dtype=np.float64)
         if intervals.ndim != 1 or len(intervals) < 2:
             raise InputError("intervals must be a list of 2 or more numbers")
         bad = intervals[~((intervals >= 0.15) & (intervals <= 10))]
         if len(bad):
             raise InputError(f"intervals must be between 0.15 and 10 s (not milliseconds); got {bad[0]:g}")
-        return cls.from_times(np.cumsum(intervals), kinds, fibrillating)
+        return cls.from_times(np.cumsum([0.5, *intervals]), kinds, fibrillating)
 
     def __len__(self) -> int:
         return len(self.times)

@@ -17,6 +17,7 @@ from edgesig.errors import InputError
 from edgesig.synth.ranges import check_choice, check_range
 
 MEASURED = ("walking", "hand_movement", "baseline_wander", "muscle", "electrode_motion")
+KINDS = ("model", "white", *MEASURED)
 SPECTRA_FILE = Path(__file__).with_name("spectra.json")
 
 
@@ -132,3 +133,61 @@ def random_spans(
         middle, half = rng.uniform(0, count), max(rng.uniform(*lengths) * fs / 2, 1)
         spans.append(slice(max(0, round(middle - half)), min(count, round(middle + half))))
     return spans
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What to add to a clean signal. Levels are standard deviations, as a share of the clean signal's."""
+
+    kind: str | Spectrum = "model"  # "model" (1/f plus white), "white", one of MEASURED, or any spectrum
+    level: float = 0.02
+    mains: float = 0.0
+    mains_hz: float = 50.0
+    artifacts: float = 0.0  # per minute
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.kind, Spectrum):
+            check_choice("noise", self.kind, KINDS)
+        check_range("noise level", self.level, 0, 10)
+        check_range("mains", self.mains, 0, 10)
+        check_range("mains_hz", self.mains_hz, 0, 1000, "Hz")
+        check_range("artifacts", self.artifacts, 0, 60, "per minute")
+
+    @classmethod
+    def random(cls, fs: float, rng: np.random.Generator) -> Noise:
+        """The paper's randomisation: any kind, Table II for the model, a tone anywhere, and artifacts now and then."""
+        model = Spectrum.model(fs, rng.uniform(0.005, 0.25), rng.uniform(0, 0.15), rng.uniform(0, 0.1))
+        kinds: list[str | Spectrum] = [model, *MEASURED]
+        level, tone = rng.uniform(0, 1), rng.uniform(0, 0.2)
+        return cls(kinds[rng.integers(len(kinds))], level, tone * level, rng.uniform(0, fs / 2), 2.0)
+
+    def spectrum(self, fs: float) -> Spectrum:
+        if isinstance(self.kind, Spectrum):
+            return self.kind
+        if self.kind in MEASURED:
+            return Spectrum.measured(self.kind)
+        return Spectrum.model(fs, pink=float(self.kind == "model"))
+
+
+def add_noise(
+    clean: np.ndarray, fs: float, noises: Sequence[Noise], rng: np.random.Generator, taper: float = 1.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The noisy signal, and per sample its noise level and whether an artifact is there.
+
+    The noises take equal turns, and fade into each other over `taper` seconds.
+    """
+    check_range("the number of noises", len(noises), 1, max(1, len(clean) // 8))
+    check_range("taper", taper, 0, 600, "s")
+    overlap = min(round(taper * fs), len(clean) // len(noises) // 2) if len(noises) > 1 else 0
+    edges = np.linspace(0, len(clean) - overlap, len(noises) + 1).astype(int).tolist()
+    parts, levels, bursts = [], [], np.zeros(len(clean))
+    deviation, span = clean.std(), np.ptp(clean)
+    for noise, start, end in zip(noises, edges, edges[1:], strict=False):
+        count = end - start + overlap
+        steady = noise.level * noise.spectrum(fs).noise(count, fs, rng)
+        parts.append(steady + noise.mains * hum(noise.mains_hz, count, fs, rng) if noise.mains else steady)
+        levels.append(np.full(count, math.hypot(noise.level, noise.mains)))
+        for rows in random_spans(noise.artifacts, (1, 4), count, fs, rng):
+            source = Spectrum.measured("muscle" if rng.random() < 0.5 else "baseline_wander")
+            bursts[start:][rows] += rng.uniform(0.1, 1) * burst(source, rows.stop - rows.start, fs, rng)
+    return clean + deviation * join(parts, overlap) + span * bursts, join(levels, overlap), bursts != 0

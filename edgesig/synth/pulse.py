@@ -15,22 +15,23 @@ from edgesig.synth.ranges import check_range, check_rate, check_seconds
 MIN_RENDER_FS = 50.0  # slower signals are rendered at a multiple of their rate, and thinned
 FELT = 0.12  # a pulse under this share of its neighbours' size cannot be seen
 BEFORE, AFTER = 0.2, 0.7  # seconds of inflow around an upstroke
+_RECOIL_DELAY = 0.12
 
 _RANGES = {
-    "refractory": (0.22, 0.4),
-    "filling": (0.12, 0.45),
-    "potentiation": (0.0, 0.25),
-    "ventricular": (0.4, 0.9),
+    "refractory": (0.18, 0.36),
+    "filling": (0.08, 0.36),
+    "potentiation": (0.0, 0.2),
+    "ventricular": (0.45, 0.95),
     "dissociation": (0.0, 0.4),
     "alternans": (0.0, 0.3),
-    "rise": (0.032, 0.062),
+    "rise": (0.03, 0.058),
     "late": (0.1, 0.65),
     "late_delay": (0.09, 0.17),
     "dicrotic": (0.0, 0.38),
     "dicrotic_delay": (0.25, 0.35),
     "drain": (0.3, 2.5),
     "high_pass": (0.03, 0.35),
-    "breathing": (0.0, 0.12),
+    "breathing": (0.0, 0.15),
 }
 
 
@@ -38,8 +39,8 @@ _RANGES = {
 class Circulation:
     """One person's heart and vessels. Times are in seconds."""
 
-    refractory: float = 0.3  # time without filling, at 60 bpm
-    filling: float = 0.28  # time constant of filling
+    refractory: float = 0.27  # time without filling, at 60 bpm
+    filling: float = 0.22  # time constant of filling
     potentiation: float = 0.12  # a beat after a premature one is stronger
     ventricular: float = 0.65  # stroke of a ventricular beat, against a normal one as early
     dissociation: float = 0.2  # in VT the atria beat on their own, and help only some beats
@@ -60,7 +61,7 @@ class Circulation:
     @classmethod
     def random(cls, rng: np.random.Generator) -> Circulation:
         shares = dict(zip(_RANGES, rng.random(len(_RANGES)).tolist(), strict=True))
-        for name in ("alternans", "breathing", "high_pass"):  # mostly small
+        for name in ("alternans", "breathing", "high_pass", "dissociation"):  # mostly small
             shares[name] **= 2
         return cls(**{name: low + (high - low) * shares[name] for name, (low, high) in _RANGES.items()})
 
@@ -84,6 +85,7 @@ class Ejections:
     times: np.ndarray  # peak inflow
     strokes: np.ndarray  # near 1 for a normal beat at rest
     widths: np.ndarray  # duration, against that beat's
+    recoils: np.ndarray  # share of the stroke that runs straight off again, which narrows the pulse
 
 
 def render_ppg(
@@ -103,7 +105,9 @@ def render_ppg(
 
     def inflow(since: np.ndarray) -> np.ndarray:
         phase = since / ejections.widths[:, None]
-        flow = _bump(phase, body.rise) + late[:, None] * _bump(phase - body.late_delay, 0.06)
+        flow = _bump(phase, body.rise * (1 + 0.25 * np.tanh(phase / body.rise))) + late[:, None] * _bump(
+            phase - body.late_delay, 0.06
+        )
         notch = phase - body.dicrotic_delay
         return flow + dicrotic[:, None] * (_bump(notch, 0.065) - 0.6 * _bump(notch + 0.07, 0.035))
 
@@ -116,9 +120,10 @@ def eject(beats: Beats, body: Circulation, arrival: float | np.ndarray, rng: np.
     intervals = np.minimum(beats.intervals, 2.0)
     previous = np.concatenate([intervals[:1], intervals[:-1]])
     recent = np.convolve(np.concatenate([np.full(4, intervals[0]), intervals]), [0.1, 0.3, 0.25, 0.2, 0.15], "valid")
-    # Systole shortens and filling quickens as the rate stays high, which is why a run has pulses and one beat as early has none.
+    # Systole shortens as the rate stays high, so a run has pulses where one beat as early has none.
     filling_time = np.maximum(intervals - body.refractory * recent**0.6, 0.005)
-    filled = 1 - np.exp(-filling_time / (body.filling * recent**0.5))
+    fibrillating = beats.rhythms == "AF"  # no atrial kick, so slower to fill
+    filled = 1 - np.exp(-filling_time / (body.filling * recent**0.5 * (1 + 0.7 * fibrillating)))
     strokes = filled * np.clip(intervals / previous, 0.5, 2.0) ** body.potentiation
 
     ventricular, in_vt = beats.kinds == "V", beats.rhythms == "VT"
@@ -127,14 +132,16 @@ def eject(beats: Beats, body: Circulation, arrival: float | np.ndarray, rng: np.
     strokes *= np.where(ventricular, body.ventricular, 1) * (1 + in_vt * body.dissociation * atrial_help)
     # An early beat must first overcome the pressure that the last one left.
     prematurity = np.maximum(1 - intervals / recent, 0)
-    strokes *= np.maximum(1 - prematurity * np.where(ventricular, 1.1, 0.45), 0)
+    strokes *= np.maximum(1 - prematurity * np.where(ventricular, 0.7, 0.15), 0)
     strokes *= 1 + body.alternans * np.clip((0.42 - recent) / 0.12, 0, 1) * (-1.0) ** np.arange(len(beats))
     strokes *= 1 + body.breathing * np.sin(2 * math.pi * rng.uniform(0.17, 0.36) * beats.times + breath_phase)
-    strokes *= rng.normal(1, np.where(beats.rhythms == "AF", 0.05, np.where(ventricular, 0.06, 0.015)))
+    strokes *= rng.normal(1, np.where(fibrillating, 0.07, np.where(ventricular, 0.04, 0.02)))
 
     delays = 0.07 * prematurity + 0.045 * ventricular
-    widths = np.minimum((0.5 * (intervals + recent) / 0.85) ** 0.45, 1.15) * np.where(ventricular, 0.93, 1)
-    return Ejections(beats.times + arrival + delays, strokes, widths)
+    widths = np.minimum((0.5 * (intervals + recent) / 0.85) ** 0.45, 1.15) * np.where(ventricular, 0.88, 1)
+    # Pressure falls in a run, in VT most, and the vessels hold less of each stroke.
+    recoils = in_vt * rng.uniform(0.15, 0.75) + (beats.rhythms == "SVT") * rng.uniform(0, 0.3)
+    return Ejections(beats.times + arrival + delays, strokes, widths, recoils)
 
 
 @dataclass(frozen=True)
@@ -166,6 +173,8 @@ class Grid:
         centres = ejections.times * self.fs + self.first
         index = centres.astype(np.int64)[:, None] + np.arange(-round(BEFORE * self.fs), round(AFTER * self.fs))
         flows = shape((index - centres[:, None]) / self.fs) * ejections.strokes[:, None]
+        delay = round(_RECOIL_DELAY * self.fs)
+        flows[:, delay:] -= ejections.recoils[:, None] * flows[:, :-delay]
         return np.bincount((np.clip(index, -1, self.size) + 1).ravel(), flows.ravel(), self.size + 2)[1:-1]
 
 
@@ -195,5 +204,5 @@ def drain(inflow: np.ndarray, grid: Grid, ejections: Ejections, time_constant: f
     )
 
 
-def _bump(x: np.ndarray, width: float) -> np.ndarray:
+def _bump(x: np.ndarray, width: float | np.ndarray) -> np.ndarray:
     return np.exp(x * x * (-0.5 / width**2))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +33,7 @@ class RealPulses:
     time_constant: float
 
     @classmethod
-    def from_signal(cls, samples: ArrayLike, fs: float, upstrokes: ArrayLike, time_constant: float = 0.5) -> RealPulses:
+    def from_signal(cls, samples: ArrayLike, fs: float, upstrokes: ArrayLike, time_constant: float = 0.7) -> RealPulses:
         """`samples` is in sinus rhythm, pulse up, free of drift; `upstrokes` are its steepest points, in seconds."""
         check_rate(fs)
         check_range("time_constant", time_constant, 0.1, 3, "s")
@@ -71,8 +71,8 @@ class RealPulses:
         body = circulation or Circulation.random(rng)
         raw = eject(beats, body, arrival, rng)
         own = eject(Beats.from_times(self.upstrokes), body, 0.0, rng)
-        ejections = Ejections(
-            raw.times, raw.strokes / own.strokes.mean(), np.minimum(raw.widths / own.widths.mean(), 1.15)
+        ejections = replace(
+            raw, strokes=raw.strokes / own.strokes.mean(), widths=np.minimum(raw.widths / own.widths.mean(), 1.15)
         )
         grid = Grid.covering(seconds, fs)
         widths = ejections.widths[:, None]

@@ -12,20 +12,19 @@ from edgesig.errors import InputError
 from edgesig.synth.beats import LEAD_IN, Beats
 from edgesig.synth.ranges import check_choice, check_range, check_seconds
 
-_ECTOPIC = {"single": 0.33, "couplet": 0.1, "bigeminy": 0.17, "trigeminy": 0.13, "frequent": 0.27}
-_RUNS = {"sustained": 0.6, "runs": 0.2, "onset": 0.1, "end": 0.1}
+_ECTOPIC = {"single": 0.46, "couplet": 0.12, "bigeminy": 0.09, "trigeminy": 0.09, "frequent": 0.24}
 # rhythm: {pattern: how often it is drawn when none is asked for}
 PATTERNS = {
-    "SR": {"normal": 0.64, "tachycardia": 0.1, "bradycardia": 0.1, "arrhythmia": 0.16},
-    "PVC": {**_ECTOPIC, "frequent": 0.21, "interpolated": 0.06},
+    "SR": {"normal": 0.68, "tachycardia": 0.06, "bradycardia": 0.1, "arrhythmia": 0.16},
+    "PVC": {**_ECTOPIC, "frequent": 0.17, "interpolated": 0.07},
     "PAC": _ECTOPIC,
-    "VT": _RUNS,
-    "SVT": _RUNS,
-    "AF": {"slow": 0.15, "moderate": 0.5, "fast": 0.35},
+    "VT": {"sustained": 0.4, "runs": 0.3, "onset": 0.15, "end": 0.15},
+    "SVT": {"sustained": 0.68, "runs": 0.18, "onset": 0.07, "end": 0.07},
+    "AF": {"slow": 0.1, "moderate": 0.6, "fast": 0.3},
 }
-_SINUS_RATES = {"tachycardia": (100, 140), "bradycardia": (38, 56), "arrhythmia": (52, 85)}
+_SINUS_RATES = {"tachycardia": (100, 130), "bradycardia": (38, 56), "arrhythmia": (52, 85)}
 _AF_RATES = {"slow": (45, 65), "moderate": (65, 105), "fast": (105, 165)}
-_MAX_QUIET = 5.5  # seconds of sinus beats between events, so that every 10 s window holds one
+_MAX_QUIET = 7.5  # seconds of sinus beats between events, so that every 10 s window holds one
 
 Steps = Iterator[tuple[float, str]]  # without end: the interval before a beat, and its kind
 
@@ -63,7 +62,7 @@ def scheduled_beats(schedule: Sequence[Stretch], rng: np.random.Generator) -> Be
     if not schedule:
         raise InputError("the schedule is empty; give at least one stretch")
     check_seconds(sum(stretch.seconds for stretch in schedule))
-    resting_rate = rng.triangular(50, 72, 102)
+    resting_rate = rng.triangular(50, 76, 102)
     times: list[float] = []
     kinds: list[str] = []
     fibrillating: list[bool] = []
@@ -82,12 +81,12 @@ def scheduled_beats(schedule: Sequence[Stretch], rng: np.random.Generator) -> Be
 
 
 def _steps(stretch: Stretch, resting_rate: float, lead_in: float, rng: np.random.Generator) -> Steps:
-    pattern = stretch.pattern or _draw_pattern(stretch, rng)
+    pattern = stretch.pattern or _draw_pattern(stretch.rhythm, rng)
     if stretch.rhythm == "AF":
         return _fibrillation(stretch.heart_rate or rng.uniform(*_AF_RATES[pattern]), rng)
     kind = "V" if stretch.rhythm in ("PVC", "VT") else "A"
     if stretch.rhythm in ("VT", "SVT"):
-        rate = stretch.heart_rate or rng.triangular(105, 135 if kind == "V" else 160, 215)
+        rate = stretch.heart_rate or 105 + 105 * (rng.beta(2.5, 2.7) if kind == "V" else rng.beta(1, 2.8))
         switch = lead_in + stretch.seconds * rng.uniform(0.3, 0.7)
         return _tachycardia(kind, pattern, 60 / rate, switch, _sinus(min(resting_rate, 0.75 * rate), False, rng), rng)
     if pattern in _SINUS_RATES:
@@ -98,10 +97,8 @@ def _steps(stretch: Stretch, resting_rate: float, lead_in: float, rng: np.random
     return iter(lambda: (sinus(), "N"), None) if stretch.rhythm == "SR" else _ectopy(kind, pattern, sinus, rng)
 
 
-def _draw_pattern(stretch: Stretch, rng: np.random.Generator) -> str:
-    shares = PATTERNS[stretch.rhythm]
-    if stretch.pattern is None and stretch.seconds > 20 and "onset" in shares:
-        shares = {"sustained": 1.0}  # any other pattern would leave whole windows of a long record in sinus rhythm
+def _draw_pattern(rhythm: str, rng: np.random.Generator) -> str:
+    shares = PATTERNS[rhythm]
     left = rng.uniform(0, sum(shares.values()))
     return next(pattern for pattern, share in shares.items() if (left := left - share) <= 1e-9)
 
@@ -127,18 +124,20 @@ def _sinus(rate: float, strong: bool, rng: np.random.Generator) -> Callable[[], 
 
 
 def _ectopy(kind: str, pattern: str, sinus: Callable[[], float], rng: np.random.Generator) -> Steps:
-    coupling = rng.uniform(0.5, 0.8) if kind == "V" else rng.uniform(0.48, 0.82)
+    coupling = rng.uniform(0.42, 0.82)
     # A ventricular focus keeps its coupling; atrial ones wander, most of all when frequent.
-    spread = rng.uniform(0.005, 0.035) if kind == "V" else rng.uniform(0.01, 0.11 if pattern == "frequent" else 0.05)
-    reset = rng.uniform(1.0, 1.28)
-    compensated = kind == "V" and rng.random() < 0.85
+    spread = rng.uniform(0.01, 0.12 if pattern == "frequent" else 0.06) * (0.5 if kind == "V" else 1)
+    reset = rng.uniform(1.02, 1.45)
+    compensated = kind == "V" and rng.random() < 0.75
     burden, pairs = rng.uniform(0.3, 0.7), {"couplet": 1.0, "frequent": rng.uniform(0, 0.35)}.get(pattern, 0.0)
     while True:
         cycle = sinus()
         most = max(2, int(_MAX_QUIET / cycle) - 1)
         normal = {"bigeminy": 0, "trigeminy": 1}.get(pattern)
         if normal is None:
-            normal = min(most, rng.geometric(burden) - 1) if pattern == "frequent" else int(rng.integers(2, most + 1))
+            normal = (
+                min(most, rng.geometric(burden) - 1) if pattern == "frequent" else int(rng.uniform(most / 2, most + 1))
+            )
         for _ in range(normal):
             yield sinus(), "N"
         early = max(0.28, cycle * min(0.86, coupling + spread * rng.standard_normal()))
@@ -155,14 +154,14 @@ def _ectopy(kind: str, pattern: str, sinus: Callable[[], float], rng: np.random.
         if compensated:  # the sinus node runs on, and its first beat to find the ventricle recovered gets through
             yield cycle * math.ceil((early + 0.75 * cycle) / cycle) - early, "N"
         else:
-            yield cycle * (reset + 0.03 * rng.standard_normal()), "N"
+            yield cycle * (reset + 0.04 * rng.standard_normal()), "N"
 
 
 def _tachycardia(
     kind: str, pattern: str, cycle: float, switch: float, sinus: Callable[[], float], rng: np.random.Generator
 ) -> Steps:
     """`switch` is when an onset or an end comes."""
-    jitter = 0.003 * (10 if kind == "V" else 7) ** rng.random()
+    jitter = 0.003 * (14 if kind == "V" else 7) ** rng.random()
     if pattern == "runs":
         jitter *= 3
 
@@ -194,8 +193,8 @@ def _tachycardia(
 def _fibrillation(rate: float, rng: np.random.Generator) -> Steps:
     """The AV node's refractory time, then a skewed wait for the next impulse to get through."""
     mean = 60 / rate
-    deviation = mean * rng.uniform(0.13, 0.28)
-    refractory = max(min(0.27, 0.85 * mean), mean - deviation * rng.uniform(1.5, 2.8))
+    deviation = mean * rng.uniform(0.14, 0.28)
+    refractory = max(min(0.27, 0.85 * mean), mean - deviation * rng.uniform(1.7, 3.6))
     shape = max(1.2, ((mean - refractory) / deviation) ** 2)
     ventricular = 0.06 * (rng.random() < 0.1)
     while True:
