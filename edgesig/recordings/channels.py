@@ -26,7 +26,7 @@ _OTHER_SENSORS = {"resp", "respiration", "abp", "art", "cvp", "pap", "eeg", "emg
 _OTHER_SENSORS |= {"acc", "accel", "accx", "accy", "accz", "acceleration", "gyro", "mag", "temp", "temperature"}
 _BPM_WORDS = {"bpm", "hr", "heartrate", "pulserate", "pr", "rate"}
 _NOT_WAVEFORMS = {"valid", "quality", "status", "flag", "peak", "peaks", "label", "spo", "ibi", "ambient", "hz"}
-_NOT_WAVEFORMS |= {"time", "timestamp", "counter", "index", "annotations", "delta", "battery", "confidence"}
+_NOT_WAVEFORMS |= {"time", "timestamp", "counter", "index", "annotations", "delta", "battery", "confidence", "labels"}
 _MIN_BPM, _MAX_BPM = 20, 255
 _LISTED = 20
 
@@ -35,6 +35,11 @@ def words(name: str) -> set[str]:
     """`irValue`, `IR_value` and `IR value 2` all hold the word ir."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     return set(re.findall(r"[^\W\d_]+", spaced.lower()))
+
+
+def names_signal(name: str) -> bool:
+    """Whether this is a name for PPG or ECG."""
+    return any(_has(name, wanted) for groups in _WORDS.values() for wanted in groups)
 
 
 def label(names: Sequence[str], index: int) -> str:
@@ -111,8 +116,8 @@ def is_bpm_series(values: np.ndarray, name: str = "") -> bool:
     readings = values[np.isfinite(values) & (values > 0)]
     swing = float(np.subtract(*np.quantile(readings, [0.95, 0.05])))
     if words(name) & _BPM_WORDS:
-        return swing < 30 or not _is_waveform(readings)
-    if any(_has(name, wanted) for groups in _WORDS.values() for wanted in groups):
+        return "bpm" in words(name) or swing < 30 or not _is_waveform(readings)
+    if names_signal(name):
         return False
     printed_short = np.allclose(readings, readings.round(2), rtol=0, atol=1e-5)
     return len(readings) >= 5 and 0 < swing < 100 and printed_short and not _is_waveform(readings)

@@ -23,6 +23,7 @@ class Source(abc.ABC):
     fs: float
     channel = ""  # the name of the column or signal that is read, if it has one
     lost = 0  # samples known to be missing so far, whether left as NaN or bridged
+    received: int | None = None  # samples read so far, where that is not simply the grid less the lost ones
     status = "ok"  # the health of a link, in a word
     live = False  # whether samples arrive in their own time, and not as fast as they are taken
     progress: float | None = None  # the share of a file that has been read

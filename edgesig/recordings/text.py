@@ -1,0 +1,275 @@
+"""CSV, TSV, serial logs and other text, read a piece at a time."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
+
+import numpy as np
+
+from edgesig.errors import InputError
+from edgesig.recordings import cells
+from edgesig.recordings.layout import ONE_COLUMN, SPACES, Layout, find_layout, sample_of, split
+from edgesig.recordings.source import Notify
+from edgesig.recordings.table import EMPTY, HEAD_ROWS, MAX_COLUMNS, Table
+from firmware_bridge.items import Reading
+from firmware_bridge.text import MAX_LINE_BYTES, parse_line, printable
+
+MAX_HEAD_CHARACTERS = 2 << 20
+LIVE_HEAD_SECONDS = 3.0  # a pipe that has not filled the head by then is being written as the samples are taken
+_LIVE_HEAD_LINES = 20
+_PIECE = 4096
+_WORDS = re.compile(r"[^\W\d_]{2}")
+
+Batches = Generator[tuple[list[str], float | None], None, None]  # lines, and the share of the file read by then
+
+
+class _Rows:
+    """Turns lines into numbers, and counts the lines that hold none."""
+
+    names: list[str]
+    dated: set[int]
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self.skipped, self.example = 0, ""
+        self._dates: dict[int, cells.Dates] = {}
+
+    def parse(self, lines: list[str], columns: Sequence[int]) -> np.ndarray:
+        raise NotImplementedError
+
+    def _skip(self, line: str) -> None:
+        self.skipped += 1
+        self.example = self.example or printable(line[:60])
+
+
+class _Delimited(_Rows):
+    def __init__(self, layout: Layout) -> None:
+        super().__init__()
+        self._layout = layout
+        self.names, self.dated = layout.names, layout.dated
+
+    def parse(self, lines: list[str], columns: Sequence[int]) -> np.ndarray:
+        wanted = [index for index in columns if index in self._layout.numeric]
+        rows = self._parse_plain(lines, wanted) if wanted else None
+        if rows is None:
+            rows = self._parse_any(lines, wanted)
+        if len(wanted) == len(columns):
+            return rows
+        every = np.full((len(rows), len(columns)), np.nan)
+        every[:, [at for at, index in enumerate(columns) if index in self._layout.numeric]] = rows
+        return every
+
+    def _parse_plain(self, lines: list[str], columns: list[int]) -> np.ndarray | None:
+        """numpy's fast reader, for a piece in which every line is in order."""
+        layout = self._layout
+        marks = {layout.decimals[index] for index in columns if index not in layout.dated}
+        text = "\n".join(lines)
+        if '"' in text or not text.strip() or ("," in marks and (layout.separator == "," or "." in text)):
+            return None
+        if "," in marks:
+            lines = text.replace(",", ".").split("\n")
+        separator = {SPACES: None, ONE_COLUMN: "\x1f"}.get(layout.separator, layout.separator)
+        dates = {index: self._reader(index) for index in columns if index in layout.dated}
+        try:
+            rows = np.loadtxt(
+                lines, delimiter=separator, usecols=columns, converters=dates, comments=None, ndmin=2, encoding=None
+            )
+        except ValueError:
+            return None
+        rows[np.isinf(rows)] = np.nan
+        return rows
+
+    def _reader(self, index: int) -> Callable[[str], float | None]:
+        if index in self._layout.dated:
+            return self._dates.setdefault(index, cells.Dates()).seconds
+        decimal = self._layout.decimals[index]
+
+        def read(cell: str) -> float | None:
+            if decimal == "." or "." not in cell:
+                try:
+                    value = float(cell)
+                    return value if math.isfinite(value) else math.nan
+                except ValueError:
+                    pass
+            return cells.number(cell, decimal) if cell else EMPTY
+
+        return read
+
+    def _parse_any(self, lines: list[str], columns: list[int]) -> np.ndarray:
+        separator, readers = self._layout.separator, [(index, self._reader(index)) for index in columns]
+        rows = []
+        for line in lines:
+            row = split(line, separator)
+            values = [read(row[index]) if index < len(row) else EMPTY for index, read in readers]
+            if all(value is not None and math.isfinite(value) for value in values) or self._is_data(line, row):
+                rows.append([math.nan if value is None else value for value in values])
+        return np.array(rows, dtype=np.float64).reshape(len(rows), len(columns))
+
+    def _is_data(self, line: str, row: list[str]) -> bool:
+        """Whether a line with a bad cell stands for a sample, unlike a blank, a comment or a footer."""
+        if not line.strip(" \t,;|\"'\u00a0") or not any(char.isalnum() for char in line):
+            return line.strip() == '""' or (len(row) == 1 and cells.is_lost(line))  # "" is how pandas writes NaN
+        first, *others = [cell for index, cell in enumerate(row) if index in self._layout.numeric] or [line]
+        if cells.number(first) is not None or cells.is_number(first) or cells.is_time(first):
+            return True
+        if not _WORDS.search(first) and first.lstrip()[:1] not in "#%/":
+            return True  # a garbled number
+        if 0 not in self.dated and len(row) >= len(self.names) > 1 and any(map(cells.is_number, others)):
+            return True
+        if [cells.bare(cell) for cell in row[:2]] != self.names[:2]:  # a repeated header needs no mention
+            self._skip(line)
+        return False
+
+
+class _SerialLog(_Rows):
+    """Lines as a board prints them, such as `IR=60321, BPM=71`, perhaps with the Arduino IDE's times."""
+
+    def __init__(self, lines: list[str]) -> None:
+        super().__init__()
+        readings = [reading for reading in map(_reading, lines[:_PIECE]) if reading]
+        counts = Counter(key for reading in readings for key in _keys(reading))
+        self._keys = [key for key, count in counts.items() if count > len(readings) // 100][:MAX_COLUMNS]
+        self.names = [key if isinstance(key, str) else "" for key in self._keys]
+        if not any(self.names):
+            self.names = _plotter_header(lines[:50], len(self.names)) or self.names
+        self.dated = set()
+        if any(reading.stamp is not None for reading in readings):
+            self.dated = {len(self.names)}
+            self.names.append("time")
+
+    def parse(self, lines: list[str], columns: Sequence[int]) -> np.ndarray:
+        rows = []
+        for line in lines:
+            reading = _reading(line)
+            if reading is None:
+                if line.strip():
+                    self._skip(line)
+                continue
+            found = dict(zip(_keys(reading), reading.values, strict=True))
+            stamp = math.nan if reading.stamp is None else reading.stamp
+            rows.append([stamp if index in self.dated else found.get(self._keys[index], EMPTY) for index in columns])
+        return np.array(rows, dtype=np.float64).reshape(len(rows), len(columns))
+
+
+def _reading(line: str) -> Reading | None:
+    return parse_line(line) if len(line) <= MAX_LINE_BYTES else None
+
+
+def _keys(reading: Reading) -> list[str | int]:
+    return [label or position for position, label in enumerate(reading.labels)]
+
+
+def _plotter_header(lines: list[str], count: int) -> list[str] | None:
+    rows = (re.split(r"[\s,;]+", line.rpartition("-> ")[2].strip()) for line in lines if not _reading(line))
+    return next((row for row in rows if len(row) == count > 1), None)
+
+
+def _is_serial_log(lines: list[str], layout: Layout | None) -> bool:
+    sample = sample_of(lines)
+    readings = [reading for reading in map(_reading, sample) if reading]
+    stamped = sum(reading.stamp is not None for reading in readings)
+    marked = sum(any(reading.labels) or reading.text[0] in "([" for reading in readings)
+    if 2 * stamped > len(sample) or (layout is None and readings):
+        return True
+    has_header = layout is not None and layout.separator not in (SPACES, ONE_COLUMN, ":") and all(layout.names)
+    return 2 * marked > len(sample) and not has_header
+
+
+def _e4_rate(lines: list[str]) -> float | None:
+    """An Empatica E4 export has its start time on line 1 and its rate on line 2, once for each column."""
+    if len(lines) < 3:
+        return None
+    start, rate, first = (re.split(r"[,;\t] *", line.strip()) for line in lines[:3])
+    if len(rate) == 2 and not rate[1].strip("0"):
+        start, rate, first = ([line] for line in lines[:3])  # decimal commas
+    began, hertz, value = (cells.number(row[0]) for row in (start, rate, first))
+    if len(set(start)) > 1 or len(set(rate)) > 1 or hertz is None or value is None or not 0 < hertz <= 2048:
+        return None
+    epoch = began is not None and 1e9 < began < 4e9 and abs(value) < 1e8
+    return hertz if epoch or cells.is_time(start[0]) else None
+
+
+def _as_column(lines: list[str]) -> list[str] | None:
+    """A recording saved as a single row, or as a Python or JSON list, with one sample a line."""
+    long = [line for line in lines if len(line) > 200]
+    if len(long) != 1 or len(lines) > 5:
+        return None
+    row = long[0].strip("[](){} \t")
+    separator = next((mark for mark in ";\t" if mark in row), r"\s*,\s*|\s+")
+    values = re.split(separator, row)
+    return values if sum(map(cells.is_number, values[:100])) > 90 else None
+
+
+class TextTable(Table):
+    def __init__(self, name: str, batches: Batches, decimal: str | None, notify: Notify, pipe: bool = False) -> None:
+        self.name, self._batches, self._notify = name, batches, notify
+        self._lines = self._gather(pipe)
+        lines = self._lines = _as_column(self._lines) or self._lines
+        if not any(line.strip() for line in lines):
+            raise InputError("it is empty")
+        if lines[0].lstrip()[:1] in "{<" and lines[0].strip() and not _reading(lines[-1]):
+            raise InputError("it is JSON, XML or HTML, not a table; save the samples as CSV, one a row")
+        self._rate = _e4_rate(lines)
+        if self._rate:
+            del lines[:2]
+        layout = find_layout(lines, decimal)
+        self._rows: _Rows
+        if _is_serial_log(lines, layout):
+            self._rows, self.mixed = _SerialLog(lines), True
+        elif layout:
+            self._rows, self._rate = _Delimited(layout), self._rate or layout.rate
+            del lines[: layout.start]
+            if layout.separator == ONE_COLUMN and layout.decimals == [","] and not (decimal or layout.names[0]):
+                notify(f"{name}: reading {printable(lines[0][:30])} as one number (--decimal point makes it two)")
+        else:
+            raise InputError(f"it holds no numbers; its first line is {printable(lines[0][:60])!r}")
+        self.names, self.dated = self._rows.names, self._rows.dated
+
+    def _gather(self, pipe: bool) -> list[str]:
+        lines: list[str] = []
+        characters, began = 0, 0.0
+        for batch, _ in self._batches:
+            lines += batch
+            characters += sum(map(len, batch))
+            began = began or (time.monotonic() if lines else 0.0)
+            if len(lines) >= HEAD_ROWS + 1000 or characters >= MAX_HEAD_CHARACTERS:
+                break
+            if pipe and len(lines) >= _LIVE_HEAD_LINES and time.monotonic() - began > LIVE_HEAD_SECONDS:
+                self.live = True
+                break
+        return lines
+
+    def head(self) -> list[np.ndarray]:
+        return list(np.concatenate(list(self._parse(self._lines, range(len(self.names)), HEAD_ROWS)))[:HEAD_ROWS].T)
+
+    def rate(self, column: int) -> float | None:
+        return self._rate
+
+    def read(self, columns: Sequence[int]) -> Iterator[np.ndarray]:
+        self._rows.restart()
+        lines, self._lines = self._lines, []
+        yield from self._parse(lines, columns)
+        del lines
+        for batch, progress in self._batches:
+            self.progress = progress
+            yield from self._parse(batch, columns)
+        if skipped := self._rows.skipped:
+            count = (
+                "1 line that holds no sample:" if skipped == 1 else f"{skipped:,} lines that hold no sample, such as"
+            )
+            self._notify(f"{self.name}: skipped {count} {self._rows.example!r}")
+
+    def close(self) -> None:
+        self._batches.close()
+
+    def _parse(self, lines: list[str], columns: Sequence[int], limit: int | None = None) -> Iterator[np.ndarray]:
+        if not lines:
+            yield np.empty((0, len(columns)))
+        for start in range(0, len(lines[:limit]), _PIECE):
+            yield self._rows.parse(lines[start : start + _PIECE], columns)
