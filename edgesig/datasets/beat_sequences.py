@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from edgesig.datasets.location import dataset_folder
-from edgesig.datasets.mitdb import read_annotations
+from edgesig.datasets.mitdb import Annotations, read_annotations
 from edgesig.errors import InputError, require
 from edgesig.files import atomic_write, cache_folder
 from edgesig.runtime.events import RHYTHMS
@@ -28,7 +28,7 @@ _PLAIN_MARKS = {"N", "SBR", "B", "T", "AB", "VT", "SVTA", "AFIB"}
 
 def read_beats(record: str | Path) -> Beats:
     """The beats of a WFDB record, given as its path with no extension. The result is cached: parsing is slow."""
-    record = Path(record).with_suffix("") if Path(record).suffix in (".atr", ".hea", ".qrs") else Path(record)
+    record = Path(record).with_suffix("") if Path(record).suffix in (".atr", ".hea", ".dat", ".qrs") else Path(record)
     annotations = Path(f"{record}.atr")
     if not annotations.is_file():
         raise InputError(f"there is no {annotations}; give a WFDB record that has beat annotations")
@@ -60,10 +60,18 @@ def _parse(record: Path) -> Beats:
         found = read_annotations(record.resolve(), fs, np.inf, "qrs") if untyped else marks
     except (ValueError, IndexError, KeyError, TypeError) as error:
         raise InputError(f"{record} is not a readable WFDB record: {error}") from error
-    times, first = np.unique(found.beat_times, return_index=True)
-    if len(times) < 2:
+    if len(found.beat_times) < 2:
         raise InputError(f"{record}.atr marks fewer than 2 beats; give a record with beat annotations")
-    symbols = found.beat_symbols[first]
+    beats = from_annotations(Annotations(found.beat_times, found.beat_symbols, marks.rhythms))
+    if untyped:
+        beats.rhythms[beats.rhythms != "AF"] = OTHER
+    return beats
+
+
+def from_annotations(marks: Annotations) -> Beats:
+    """WFDB's beat symbols and rhythm marks, in the six classes."""
+    times, first = np.unique(marks.beat_times, return_index=True)
+    symbols = marks.beat_symbols[first]
     kinds = np.where(np.isin(symbols, list("VrF")), "V", np.where(np.isin(symbols, list("AaJS")), "A", "N"))
     fibrillating, other = np.zeros(len(times), bool), ~np.isin(symbols, list("NLRBVrFAaJS"))
     for mark, start, end in marks.rhythms:
@@ -75,7 +83,7 @@ def _parse(record: Path) -> Beats:
     other[1:] |= lost
     other[:-1] |= lost
     beats = Beats.from_times(times, kinds, fibrillating)
-    beats.rhythms[other | (untyped & ~fibrillating)] = OTHER
+    beats.rhythms[other] = OTHER
     return beats
 
 

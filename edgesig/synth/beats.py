@@ -54,6 +54,11 @@ class Beats:
             raise InputError(f"intervals must be between 0.15 and 10 s (not milliseconds); got {bad[0]:g}")
         return cls.from_times(np.cumsum([0.5, *intervals]), kinds, fibrillating)
 
+    @classmethod
+    def unlabelled(cls, times: np.ndarray) -> Beats:
+        """Beats of which only the times are known."""
+        return cls(times, np.full(times.shape, OTHER), np.full(times.shape, OTHER))
+
     def __len__(self) -> int:
         return len(self.times)
 

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgesig.datasets.offline import sample_at
+from edgesig.datasets.offline import band_pass, sample_at
+from edgesig.datasets.pairing import detect_upstrokes, pulse_polarity
 from edgesig.errors import InputError
+from edgesig.runtime.frontend import as_samples
 from edgesig.synth.beats import Beats
 from edgesig.synth.pulse import AFTER, BEFORE, Circulation, Ejections, Grid, Ppg, drain, eject
 from edgesig.synth.ranges import check_range, check_rate
 
 _TEMPLATE_FS = 200.0
+_MAX_UNEXPLAINED = 0.5  # power of the texture, against the mean pulse's
 _FOOT = 0.14  # seconds from the start of a beat's inflow to its peak
 
 
@@ -57,6 +61,33 @@ class RealPulses:
         since = index / fs - times[np.maximum(np.searchsorted(times, index / fs + _FOOT + 0.03) - 1, 0)]
         texture = inflow - rest - np.interp(since, offsets, template, 0, 0)
         return cls(fs, times, offsets, template, texture, time_constant)
+
+    @classmethod
+    def from_recording(cls, samples: ArrayLike, fs: float, seconds: float = 20.0) -> RealPulses:
+        """The pulses of the most regular `seconds` in a raw PPG of either polarity."""
+        check_rate(fs)
+        raw = as_samples(samples)
+        if np.isfinite(raw).sum() < 6 * fs:
+            raise InputError("a recording to take pulses from must hold 6 s of signal or more")
+        signal = band_pass(raw, fs, 0.4, 0.45 * fs) * pulse_polarity(raw, fs)
+        upstrokes, size = detect_upstrokes(signal, fs), min(round(seconds * fs), len(raw))
+        best, least = None, _MAX_UNEXPLAINED
+        for start in range(0, len(raw) - size + 1, max(1, size // 2)):
+            times = upstrokes[slice(*np.searchsorted(upstrokes, [start / fs, (start + size) / fs]))] - start / fs
+            intervals = np.diff(times)
+            if (
+                len(times) < 6
+                or np.isnan(raw[start : start + size]).any()
+                or np.ptp(intervals) > 0.4 * intervals.mean()
+            ):
+                continue
+            with suppress(InputError):
+                pulses = cls.from_signal(signal[start : start + size], fs, times)
+                if (unexplained := pulses.texture.var() / pulses.template.var()) < least:
+                    best, least = pulses, unexplained
+        if best is None:
+            raise InputError(f"no {size / fs:.0f} s of the recording hold a clean, regular pulse; record at rest")
+        return best
 
     def retime(
         self,
