@@ -1,0 +1,130 @@
+"""Compiling generated C on this machine, and calling it."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import hashlib
+import json
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from quantize.c_writer import to_c
+from quantize.errors import QuantizeError
+from quantize.graph import Graph
+from quantize.memory import plan_memory
+
+FLAGS = ("-std=c99", "-O3", "-fPIC", "-shared")
+KEPT_LIBRARIES = 16
+
+
+class CompiledNetwork:
+    """It has one arena, so threads must take turns."""
+
+    def __init__(self, graph: Graph, library: ctypes.CDLL) -> None:
+        plan = plan_memory(graph)
+        self._arena = np.zeros(plan.arena_bytes, np.int8)
+        self._address = ctypes.c_void_p(self._arena.ctypes.data)
+        self._run = library.network_run
+        self._run.restype = None
+        self._input, *self._outputs = [
+            self._arena[plan.offsets[index] :][: graph.tensors[index].size].reshape(graph.tensors[index].shape)
+            for index in (0, *graph.output_ids)
+        ]
+
+    def run(self, window: np.ndarray) -> list[np.ndarray]:
+        """int8 [length, channels] -> each output as int8 [length, channels]."""
+        window = np.asarray(window)
+        if window.dtype != np.int8 or window.shape != self._input.shape:
+            raise QuantizeError(
+                f"window must be int8 {list(self._input.shape)}; got {window.dtype} {list(window.shape)}"
+            )
+        self._input[...] = window
+        self._run(self._address)
+        return [output.copy() for output in self._outputs]
+
+
+def compile_graph(graph: Graph) -> CompiledNetwork:
+    """Build the graph's C with $CC or the system's compiler. The result is cached for this user and CPU."""
+    sources = to_c(graph, "network")
+    key = _digest(json.dumps([sources, FLAGS, os.environ.get("CC"), _cpu_identity()]).encode())
+    cache = _private_cache()
+    for path in cache.glob(f"{key}-*.so") if cache else ():
+        with contextlib.suppress(OSError):  # pruned meanwhile, or on a mount that forbids running code
+            if path.stem == f"{key}-{_digest(path.read_bytes())}":  # loading a cut-off library would crash
+                return CompiledNetwork(graph, ctypes.CDLL(str(path)))
+    with tempfile.TemporaryDirectory(prefix="edgesig-", ignore_cleanup_errors=True) as folder:
+        built = _build(sources, Path(folder))
+        copies = [built]
+        if cache:
+            with contextlib.suppress(OSError):
+                copies.insert(0, _store(built, cache, key))
+        for path in copies:
+            try:
+                return CompiledNetwork(graph, ctypes.CDLL(str(path)))
+            except OSError as error:
+                failure = error
+    raise QuantizeError(f"the compiled network does not load ({failure}); check CC, or choose another backend")
+
+
+def _compiler() -> list[str]:
+    chosen = shlex.split(os.environ.get("CC", ""))
+    for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
+        if shutil.which(command[0]):
+            return command
+    cause = f"CC names {chosen[0]!r}, which was not found" if chosen else "there is no C compiler"
+    raise QuantizeError(f"{cause}; install one (on Debian: sudo apt install gcc), or choose another backend")
+
+
+def _build(sources: Mapping[str, str], folder: Path) -> Path:
+    for name, text in sources.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    command = [*_compiler(), *FLAGS, "-o", "network.so", *(name for name in sources if name.endswith(".c"))]
+    for tuning in (["-march=native"], []):  # not every compiler knows the flag
+        done = subprocess.run([*command, *tuning], cwd=folder, capture_output=True, check=False)
+        if done.returncode == 0 and (folder / "network.so").is_file():
+            return folder / "network.so"
+    said = " ".join(done.stderr.decode(errors="replace").split())[:400]
+    raise QuantizeError(f"{command[0]} could not build the network ({said}); check CC, or choose another backend")
+
+
+def _store(built: Path, cache: Path, key: str) -> Path:
+    target = cache / f"{key}-{_digest(built.read_bytes())}.so"
+    with tempfile.TemporaryDirectory(dir=cache) as scratch:
+        os.replace(shutil.copy(built, scratch), target)
+    for old in sorted(cache.glob("*.so"), key=lambda path: path.stat().st_mtime)[:-KEPT_LIBRARIES]:
+        old.unlink(missing_ok=True)
+    return target
+
+
+def _private_cache() -> Path | None:
+    """None unless it is this user's and nobody else can write there: its files are run."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "edgesig" / "networks"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, RuntimeError):
+        return None
+    private = os.name != "posix" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
+    return folder if private else None
+
+
+def _cpu_identity() -> list[str]:
+    """A home folder or an SD card can move to a CPU that lacks instructions the library uses."""
+    lines = []
+    with contextlib.suppress(OSError):
+        lines = Path("/proc/cpuinfo").read_text(errors="replace").splitlines()
+    features = {line for line in lines if line.startswith(("flags", "Features", "isa", "CPU part"))}
+    return [platform.system(), platform.machine(), str(ctypes.sizeof(ctypes.c_void_p)), *sorted(features)]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]

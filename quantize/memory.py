@@ -1,0 +1,114 @@
+"""Planning one arena for all activations, so that generated C allocates nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from quantize.graph import Graph
+from quantize.layers import Concat, Conv, Reshape
+
+WORD = 4
+
+
+@dataclass(frozen=True)
+class Part:
+    """A source of a concatenation, with each position repeated."""
+
+    tensor: int
+    repeat: int = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    steps: dict[int, tuple[Part, ...]]  # the layers that need code, and what each reads
+    offsets: dict[int, int]  # by tensor
+    live_bytes: dict[int, int]  # by step
+    arena_bytes: int
+
+
+@dataclass(eq=False)
+class _Buffer:
+    data: int
+    first: int  # the steps between which it is live
+    last: int
+    before: int = 0  # room for a convolution's padding
+    after: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.before + _whole_words(self.data + self.after)
+
+
+def plan_memory(graph: Graph) -> Plan:
+    steps = _steps(graph)
+    buffers = {0: _Buffer(graph.input.size, -1, -1)}
+    for index, layer in enumerate(graph.layers):
+        if index in steps:
+            buffers[index + 1] = _Buffer(graph.tensors[index + 1].size, index, index)
+            for part in steps[index]:
+                buffers[part.tensor].last = index
+        elif isinstance(layer, Reshape) and layer.inputs[0] in buffers:
+            buffers[index + 1] = buffers[layer.inputs[0]]
+        if isinstance(layer, Conv) and index in steps:
+            source, channels = buffers[layer.inputs[0]], graph.tensors[layer.inputs[0]].channels
+            source.before = max(source.before, _whole_words(layer.left * channels))
+            source.after = max(source.after, layer.right * channels)
+    for tensor in graph.output_ids:
+        buffers[tensor].last = len(graph.layers)
+    distinct = list(dict.fromkeys(buffers.values()))
+    live = {index: sum(one.size for one in distinct if one.first <= index <= one.last) for index in steps}
+    starts = _best_placement(distinct)
+    offsets = {tensor: starts[buffer] + buffer.before for tensor, buffer in buffers.items()}
+    return Plan(steps, offsets, live, _extent(starts) + WORD)  # the tuned kernel reads whole words
+
+
+def _steps(graph: Graph) -> dict[int, tuple[Part, ...]]:
+    """A reshape is free, and an upsampling that only feeds concatenations is done by their copy."""
+    steps = {
+        index: tuple(_part(graph, tensor) if isinstance(layer, Concat) else Part(tensor) for tensor in layer.inputs)
+        for index, layer in enumerate(graph.layers)
+    }
+    needed = set(graph.output_ids)
+    for index in reversed(steps):
+        if index + 1 in needed:
+            needed.update(part.tensor for part in steps[index])
+    return {i: parts for i, parts in steps.items() if i + 1 in needed and not isinstance(graph.layers[i], Reshape)}
+
+
+def _part(graph: Graph, tensor: int) -> Part:
+    reshape = graph.layers[tensor - 1]
+    if tensor and isinstance(reshape, Reshape) and reshape.inputs[0]:
+        copies = graph.layers[reshape.inputs[0] - 1]
+        repeats_one = isinstance(copies, Concat) and len(set(copies.inputs)) == 1
+        if repeats_one and graph.tensors[copies.inputs[0]].channels == reshape.channels:
+            return Part(copies.inputs[0], len(copies.inputs))
+    return Part(tensor)
+
+
+def _best_placement(buffers: list[_Buffer]) -> dict[_Buffer, int]:
+    orders = [
+        sorted(buffers, key=lambda buffer: -buffer.size),
+        sorted(buffers, key=lambda buffer: -buffer.size * (buffer.last - buffer.first + 1)),
+        buffers,
+    ]
+    return min(map(_first_fit, orders), key=_extent)
+
+
+def _first_fit(buffers: Sequence[_Buffer]) -> dict[_Buffer, int]:
+    starts: dict[_Buffer, int] = {}
+    for buffer in buffers:
+        start = 0
+        for other in sorted(starts, key=starts.__getitem__):
+            if other.first <= buffer.last and buffer.first <= other.last and starts[other] < start + buffer.size:
+                start = max(start, starts[other] + other.size)
+        starts[buffer] = start
+    return starts
+
+
+def _extent(starts: dict[_Buffer, int]) -> int:
+    return max(start + buffer.size for buffer, start in starts.items())
+
+
+def _whole_words(size: int) -> int:
+    return -(-size // WORD) * WORD
