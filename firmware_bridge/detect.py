@@ -20,10 +20,13 @@ PARSERS: dict[str, Callable[[], Parser]] = {
 SAMPLE_BYTES = 4096
 
 _OPENVIEW_JOINT = re.compile(rb"\x00\x0b\x0a\xfa[\x01-\x40]\x00")
-# SpO2 is at most 100, or 127 for none. A wrong baud rate makes regular patterns too, but not of these values.
-_OXIMETER_RUN = re.compile(rb"(?:[\x80-\xff][\x00-\x7f]{3}[\x00-\x64\x7f]){20}")
-_SENTENCE = re.compile(rb"(?=[^\r\n]*[A-Za-z]{3})[\t -~]{12,}[\r\n]")
+# A wrong baud rate makes regular patterns too, but not a pulse rate and a possible SpO2 that hold still.
+_OXIMETER_RUN = re.compile(
+    rb"[\x80-\xff][\x00-\x7f]{2}([\x00-\x7f][\x00\x23-\x64\x7f])(?:[\x80-\xff][\x00-\x7f]{2}\1){19}"
+)
+_SENTENCE = re.compile(rb"(?:[A-Za-z][a-z]{2} [A-Za-z]?[a-z]{2}|[a-z]{8})[ -~]*[\r\n]")
 _LINES_NEEDED = 4
+_PATIENCE = 256  # bytes
 
 
 def _is_text(data: bytes) -> bool:
@@ -56,7 +59,6 @@ def is_legible(data: bytes) -> bool:
 
 
 def is_noise(data: bytes) -> bool:
-    """Whether enough has come, and is odd enough, to give up on this baud rate."""
-    plain = sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in data[-SAMPLE_BYTES:])
-    size = min(len(data), SAMPLE_BYTES)
-    return (size >= 4 and plain < 0.8 * size) or (size >= 256 and b"\n" not in data and b"\r" not in data)
+    """Whether bytes that are not legible are enough to give up on this baud rate. Noise can be printable too."""
+    plain = sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in data[:_PATIENCE])
+    return len(data) >= _PATIENCE or (len(data) >= 4 and plain < 0.8 * len(data))

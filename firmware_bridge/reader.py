@@ -50,10 +50,11 @@ class Chunk(NamedTuple):
 
 
 class PortReader:
-    """Reads `port` until closed. `tap` sees each chunk in the reading thread, before it is queued."""
+    """Opens `port` at once, and reads it from start() until close()."""
 
-    def __init__(self, port: str, baud: int | None = None, tap: Callable[[Chunk], None] | None = None) -> None:
-        self._name, self._baud, self._tap = port, baud, tap
+    def __init__(self, port: str, baud: int | None = None) -> None:
+        self._name, self._baud = port, baud
+        self._tap: Callable[[Chunk], None] | None = None
         self._settings = [(baud, "O"), (baud, "N")] if baud == 19200 else [(baud, "N")] if baud else list(SETTINGS)
         self._serial = open_serial(port, *self._settings[0])
         self._pty = is_pty(port)
@@ -64,6 +65,10 @@ class PortReader:
         self._stop = threading.Event()
         self._start = time.monotonic()
         self._thread = threading.Thread(target=self._run, name="serial reader", daemon=True)
+
+    def start(self, tap: Callable[[Chunk], None] | None = None) -> None:
+        """`tap` sees each chunk in the reading thread, before it is queued."""
+        self._tap = tap
         self._thread.start()
 
     def next_chunk(self) -> Chunk | None:
@@ -83,7 +88,9 @@ class PortReader:
 
     def close(self) -> None:
         self.stop()
-        self._thread.join()
+        if self._thread.is_alive():
+            self._thread.join()
+        self._serial.close()
 
     def _now(self) -> float:
         return time.monotonic() - self._start
@@ -162,7 +169,7 @@ class PortReader:
                 return
         if self._baud:
             raise BridgeError(
-                f"{self._name} sends only noise at {self._baud} baud; "
+                f"{self._name} sends nothing legible at {self._baud} baud; "
                 "leave out --baud to search for the rate, or give the one in the sketch's Serial.begin()"
             )
         raise BridgeError(
@@ -192,16 +199,16 @@ class PortReader:
                 if chunk.data:
                     held.append(chunk)
                     heard, quiet_since = (heard + chunk.data)[-SAMPLE_BYTES:], chunk.time
-                    right = is_legible(heard) or (len(held) > 40 and not is_noise(heard))
+                    right = is_legible(heard)
                 else:
-                    self._queue.put(chunk._replace(time=held[0].time if held else chunk.time))  # wakes the consumer
+                    self._emit(chunk._replace(time=held[0].time if held else chunk.time))  # time never runs back
                     if not nudged and chunk.time - quiet_since > _NUDGE_AFTER:
                         nudged = True  # the board may have asked for a key before we listened
                         self._nudge()
                 dwell = _DWELL_WHEN_GIVEN if self._baud else _DWELL
                 # A lone burst of noise is a board powering up, so it must go on for the whole dwell.
                 if not right and held and held[-1].time - held[0].time > dwell and is_noise(heard):
-                    self._queue.put(Chunk(chunk.time, Kind.IDLE))
+                    self._emit(Chunk(chunk.time, Kind.IDLE))
                     held.clear()
                     return False
         finally:

@@ -47,8 +47,8 @@ def parse_line(line: str) -> Reading | None:
         if match[2] is None:
             return Reading((name,), (value,), "", stamp, text)
         return Reading(("time_ms", name), (_number(match[2]), value), "", stamp, text)
-    if line[:1] + line[-1:] in ("()", "[]"):
-        line = line[1:-1].strip()
+    if line[:1] + line[-1:] in ("()", "[]", "{}"):  # a tuple, a list or a flat JSON object
+        line = line[1:-1].replace('"', "").replace("'", "").strip()
     labels, values, position = [], [], 0
     while match := _FIELD.match(line, position):
         labels.append(match[1] or match[2] or match[3] or "")

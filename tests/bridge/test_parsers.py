@@ -1,0 +1,144 @@
+import itertools
+import pickle
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from firmware_bridge import FORMATS, BridgeError
+from firmware_bridge.detect import PARSERS, detect_format, is_legible
+from firmware_bridge.dialects import DIALECTS
+from firmware_bridge.faults import misread
+from firmware_bridge.framing import MAX_BODY, Deframer, encode_frame
+from firmware_bridge.items import Hello, Message, Reading
+from firmware_bridge.protocol import FramedParser, encode_hello, encode_samples, encode_text
+from firmware_bridge.reader import SETTINGS
+from firmware_bridge.text import TextParser, parse_line
+
+EXAMPLE = {"text": "sparkfun5", "edgesig": "edgesig", "openview": "openview-afe4490", "oximeter": "contec"}
+
+
+def stream(name, count=40):
+    levels = np.linspace(0, 1, count).tolist()
+    return b"".join(DIALECTS[name].encode(at, 100.0, levels[at : at + 4]) for at in range(0, count, 4))
+
+
+def readings(items):
+    return [item for item in items if isinstance(item, Reading)]
+
+
+@pytest.mark.parametrize(
+    ("line", "fields"),
+    [
+        (" R[51234] IR[60321] G[0]", [("R", 51234), ("IR", 60321), ("G", 0)]),
+        ("IR[60321] Hz[24.1] delta[12] Something is there!", [("IR", 60321), ("Hz", 24.1), ("delta", 12)]),
+        ("IR=60321, BPM=71.43, Avg BPM=70 No finger?", [("IR", 60321), ("BPM", 71.43), ("Avg BPM", 70)]),
+        ("red=51234, ir=60321, SPO2=98, SPO2Valid=1", [("red", 51234), ("ir", 60321), ("SPO2", 98), ("SPO2Valid", 1)]),
+        ("R=51234 IR=60321", [("R", 51234), ("IR", 60321)]),
+        ("72,833,512", [("", 72), ("", 833), ("", 512)]),
+        ("S512", [("S", 512)]),
+        ("Signal 512", [("Signal", 512)]),
+        ("-2097151", [("", -2097151)]),
+        ("(-12.5,)", [("", -12.5)]),
+        ('{"ir": 60321, "red":5}', [("ir", 60321), ("red", 5)]),
+        ("51234 , 60321", [("", 51234), ("", 60321)]),
+        ("a:1\tb:2e3", [("a", 1), ("b", 2000)]),
+        (">ppg:512", [("ppg", 512)]),
+        (">ppg:1234:512", [("time_ms", 1234), ("ppg", 512)]),
+        ("14:03:07.123 -> 60321", [("", 60321)]),
+    ],
+)
+def test_lines_of_stock_sketches(line, fields):
+    reading = parse_line(line)
+    assert list(zip(reading.labels, reading.values, strict=True)) == fields
+
+
+@pytest.mark.parametrize("line", ["", "MAX30105 was not found.", "60x21", "1.2.3", "red ir", "rst:0x1 (POWERON_RESET)"])
+def test_other_lines_give_no_numbers(line):
+    assert parse_line(line) is None
+
+
+def test_a_first_line_is_dropped_unless_it_is_words():
+    assert [item.values for item in TextParser().feed(b"321\r\n60321\r\n")] == [(60321,)]
+    assert TextParser().feed(b"MAX30105 was not found\n") == [Message("MAX30105 was not found")]
+
+
+def test_messages_cannot_drive_a_terminal():
+    items = TextParser().feed(b"hello \x1b]0;title\x07 there\n") + FramedParser().feed(encode_text("a\x1b[2Jb"))
+    assert len(items) == 2
+    assert all(item.text.isprintable() for item in items)
+
+
+def test_vendor_packets_built_by_hand():
+    def openview(payload):
+        packet = b"\x0a\xfa" + bytes([len(payload), 0, 2]) + payload + b"\x00\x0b"
+        (reading,) = PARSERS["openview"]().feed(packet)
+        return dict(zip(reading.labels, reading.values, strict=True))
+
+    assert openview(struct.pack("<iiBB", -5, 7, 98, 61)) == {"ir": -5, "red": 7, "spo2": 98, "bpm": 61}
+    assert openview(struct.pack("<hHH", -1, 0xFA0A, 3)) == {"ecg": -1, "ir": 0xFA0A, "red": 3}
+    assert openview(bytes(9) + struct.pack("<ii", 11, 22) + bytes(5))["ir"] == 22
+    beat, out = PARSERS["oximeter"]().feed(bytes([0x85, 0x11, 0x40, 2, 97, 0x85, 0x13, 0x10, 0, 0]))
+    assert (beat.values, beat.note) == ((0x11, 130, 97), "")
+    assert (out.values[0], out.note) == (0x11, "finger out")
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@given(garbage=st.binary(max_size=300), at=st.integers(0, 200), cuts=st.lists(st.integers(0, 1500), max_size=30))
+def test_any_chunking_gives_the_same_items_and_garbage_is_survived(name, garbage, at, cuts):
+    clean = stream(EXAMPLE[name], 120)
+    data = clean[:at] + garbage + clean[at:]
+    whole = PARSERS[name]().feed(data)
+    parser, edges = PARSERS[name](), [0, *sorted(cuts), len(data) + 1500]
+    pieces = [item for start, end in itertools.pairwise(edges) for item in parser.feed(data[start:end])]
+    assert repr(pieces) == repr(whole)
+    assert readings(whole)[-60:] == readings(PARSERS[name]().feed(clean))[-60:]
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("filler", [b"7", b"\xff", b"\x0a\xfa\x40\x00"])
+def test_buffers_are_bounded(name, filler):
+    parser = PARSERS[name]()
+    for _ in range(20):
+        parser.feed(filler * 1000)
+    assert len(pickle.dumps(parser)) < 2000
+    assert len(readings(parser.feed(stream(EXAMPLE[name])))) >= 35
+
+
+@given(st.binary(min_size=1, max_size=MAX_BODY))
+def test_frames_round_trip(body):
+    frame = encode_frame(body)
+    assert b"\0" not in frame[1:-1]
+    assert Deframer().feed(frame) == [body]
+
+
+def test_no_flipped_bit_or_lost_byte_gets_through():
+    frame = encode_samples(7, [(60321, 0), (-1, 256)])
+    for at in range(1, len(frame) - 1):
+        assert not Deframer().feed(frame[:at] + frame[at + 1 :])
+        for bit in range(8):
+            assert not Deframer().feed(frame[:at] + bytes([frame[at] ^ 1 << bit]) + frame[at + 1 :])
+
+
+@given(st.integers(0, 2**32 - 1), st.lists(st.tuples(*[st.integers(-(2**31), 2**31 - 1)] * 3), min_size=1, max_size=60))
+def test_samples_round_trip_with_their_numbers(first, rows):
+    got = [item.values for item in FramedParser().feed(encode_samples(first, rows))]
+    assert got == [((first + at) % 2**32, *row) for at, row in enumerate(rows)]
+
+
+def test_hello_round_trips_and_a_newer_version_is_refused():
+    hello = Hello(12.5, 99, "uno", ("ir", "red"))
+    assert FramedParser().feed(encode_hello(hello)) == [hello]
+    with pytest.raises(BridgeError, match="version 2"):
+        FramedParser().feed(encode_frame(bytes([1, 2]) + bytes(8)))
+
+
+@pytest.mark.parametrize("name", DIALECTS)
+def test_each_dialect_is_detected_and_only_at_its_baud_rate(name):
+    data, baud = DIALECTS[name].banner + stream(name), DIALECTS[name].baud
+    expected = "oximeter" if name in ("contec", "berrymed") else name.split("-")[0]
+    assert detect_format(data) == (expected if expected in FORMATS else "text")
+    assert misread(data, baud, baud) == data
+    assert not [other for other, _ in SETTINGS if other != baud and is_legible(misread(data[:300], baud, other))]

@@ -1,0 +1,165 @@
+"""The decoder reads no clock, so these tests stamp the chunks themselves and never wait."""
+
+import numpy as np
+import pytest
+
+from edgesig.errors import InputError
+from firmware_bridge.dialects import DIALECTS
+from firmware_bridge.items import Hello
+from firmware_bridge.protocol import encode_hello, encode_samples
+from firmware_bridge.reader import Chunk, Kind
+
+PLAIN, FRAMED = DIALECTS["plain"].encode, DIALECTS["edgesig"].encode
+
+
+def lines(form):
+    return lambda first, rate, levels: "".join(form(n, x) + "\n" for n, x in enumerate(levels, first)).encode()
+
+
+def data(time, payload):
+    return Chunk(time, Kind.DATA, payload)
+
+
+def idle(start, end, kind=Kind.IDLE):
+    return [Chunk(time, kind) for time in np.arange(start, end, 0.25)]
+
+
+@pytest.mark.parametrize("name", DIALECTS)
+def test_every_board_gives_its_pulse_at_its_rate(name, pulse, paced, decode):
+    dialect = DIALECTS[name]
+    rate = dialect.rate or 100
+    levels, start = pulse(12, rate), dialect.silence + 0.5
+    opening = [data(0, dialect.banner or b"\n"), *idle(0, dialect.silence), data(start, dialect.preamble)]
+    run = decode([*opening, *paced(dialect.encode, levels, rate, start)])
+    assert run.fs == pytest.approx(rate, rel=0.005)
+    assert (len(run.samples), run.lost) == (len(levels), 0)
+    assert abs(np.corrcoef(run.samples, levels)[0, 1]) > 0.999
+    assert "changed" not in run.said
+    assert ("is low" in run.said) == (rate < 20)
+
+
+def test_it_says_what_it_chose_and_flags_override(pulse, paced, decode):
+    chunks = [Chunk(0, Kind.OPENED, b"9600 baud"), *paced(DIALECTS["dfrobot"].encode, pulse(8, 50), 50)]
+    assert decode(chunks).said == "PORT: 9600 baud, text format, channel IR, 50 Hz (measured)"
+    assert decode(chunks, column="R").samples.max() < 52000
+    with pytest.raises(InputError, match=r'no column .*"IR"'):
+        decode(chunks, column="green")
+    with pytest.raises(InputError, match="no samples"):
+        decode(chunks, wire_format="openview")
+
+
+@pytest.mark.parametrize("name", ["plain", "teleplot", "edgesig"])
+@pytest.mark.parametrize(("fs", "warned"), [(100, True), (54, True), (51, False)])
+def test_a_wrong_fs_is_used_with_a_warning(name, fs, warned, pulse, paced, decode):
+    run = decode(paced(DIALECTS[name].encode, pulse(8, 50), 50), fs=fs)
+    assert (run.fs, "warning: --fs" in run.said) == (fs, warned)
+    assert len(run.samples) in (399, 400)
+
+
+def test_a_board_that_misstates_its_rate_is_measured(pulse, paced, decode):
+    assert decode(paced(FRAMED, pulse(8, 100), 100, true_rate=50)).fs == 50
+    assert decode(paced(FRAMED, pulse(8, 100), 100, true_rate=102)).fs == pytest.approx(102, abs=0.2)
+    assert decode(paced(FRAMED, pulse(60, 100), 100, true_rate=1000)).fs == 100  # a playback
+
+
+def test_a_backlog_does_not_bias_the_rate(pulse, paced, decode):
+    levels = pulse(10, 100)
+    assert decode([data(0, PLAIN(0, 100, levels[:300])), *paced(PLAIN, levels[300:], 100)]).fs == 100
+
+
+def test_time_is_kept_when_the_rate_changes(pulse, paced, decode):
+    run = decode([*paced(PLAIN, pulse(10, 50), 50), *paced(PLAIN, pulse(40, 25), 25, start=10)])
+    assert "changed from 50 to 25 Hz" in run.said
+    spectrum = np.abs(np.fft.rfft(np.diff(run.samples[-1001:])))
+    assert spectrum.argmax() / 20 == pytest.approx(1.2)
+
+
+@pytest.mark.parametrize(
+    ("form", "rate"),
+    [
+        (lambda n, x: f"BPM: {70 + n % 5}", 1.2),
+        (lambda n, x: f"{70 + n % 5}", 1),
+        (lambda n, x: f"{70 + n // 40 % 5}", 50),
+        (lambda n, x: "heartRate=72, heartRateValid=1; SPO2=98, SPO2Valid=1", 0.25),
+    ],
+)
+def test_heart_rates_are_named_as_such(form, rate, pulse, paced, decode):
+    with pytest.raises(InputError, match="BPM"):
+        decode(paced(lines(form), pulse(40, rate), rate))
+
+
+@pytest.mark.parametrize(("rate", "words"), [(6, "at least 10"), (5000, "--fs")])
+def test_rates_out_of_range_are_refused(rate, words, pulse, paced, decode):
+    with pytest.raises(InputError, match=words):
+        decode(paced(PLAIN, pulse(6, rate), rate))
+
+
+def test_the_boards_words_reach_the_user_once(pulse, paced, decode):
+    run = decode(paced(lines(lambda n, x: f"IR={600 + n % 7}, Avg BPM=0 No finger?"), pulse(8, 50), 50))
+    assert run.said.count("board: No finger?") == 1
+    assert "board: acquisition frequency" in decode(paced(DIALECTS["micropython"].encode, pulse(8, 50), 50)).said
+    with pytest.raises(InputError, match="MAX30105 was not found"):
+        decode([data(0.1, b"MAX30105 was not found. Please check wiring/power.\r\n"), *idle(0.2, 5)], fs=100)
+
+
+@pytest.mark.parametrize("name", ["plain", "teleplot", "edgesig", "contec", "openview-afe4490"])
+@pytest.mark.parametrize("fault", ["stall", "unplug", "reset"])
+def test_an_outage_is_one_gap_of_its_length(name, fault, pulse, paced, decode):
+    encode, levels = DIALECTS[name].encode, pulse(8, 100)
+    between = idle(8.25, 11, Kind.UNPLUGGED if fault == "unplug" else Kind.IDLE)
+    if fault == "unplug":
+        between.append(Chunk(11, Kind.OPENED, b"115200 baud"))
+    after = paced(encode, levels, 100, start=11, first=1100 if fault == "stall" else 0)
+    run = decode([*paced(encode, levels, 100), *between, *after])
+    assert run.gaps == [pytest.approx(300, abs=12)]
+    assert run.lost == run.gaps[0]
+
+
+def test_a_quick_reset_is_told_by_its_banner(pulse, paced, decode):
+    levels = pulse(6, 100)
+    run = decode([*paced(PLAIN, levels, 100), data(6.2, b"Initializing...\n"), *paced(PLAIN, levels, 100, start=6.3)])
+    assert len(run.gaps) == 1
+
+
+def test_silence_is_a_gap_while_it_lasts_unless_a_playback_has_ended(pulse, paced, decode):
+    assert decode([*paced(PLAIN, pulse(6, 100), 100), *idle(6.25, 10)]).gaps == [pytest.approx(345, abs=10)]
+    run = decode([data(0, PLAIN(0, 100, pulse(60, 100))), *idle(0.25, 10)], fs=100)
+    assert (len(run.samples), run.gaps, run.lost) == (5999, [], 0)
+
+
+def test_a_damaged_line_keeps_its_place_in_time(pulse, paced, decode):
+    form = lines(lambda n, x: "60\x8321" if n == 500 else f"{60000 + round(1000 * x)}")
+    run = decode([data(0, b"\n"), *paced(form, pulse(8, 100), 100)])
+    assert (len(run.samples), run.lost, run.gaps) == (800, 1, [])
+    assert run.samples[500] == pytest.approx((run.samples[499] + run.samples[501]) / 2)
+
+
+@pytest.mark.parametrize(
+    "tick",
+    [lambda n: n, lambda n: n % 256, lambda n: 10 * n, lambda n: (2**32 - 5000000 + 10000 * n) % 2**32],
+    ids=["counter", "byte counter", "millis", "micros that wraps"],
+)
+def test_a_clock_column_places_samples_and_survives_a_damaged_digit(tick, pulse, paced, decode):
+    def form(n, x):
+        return "" if 600 <= n < 640 else f"{tick(n) + 90000 * (n == 700)},{round(1000 * x)}"
+
+    run = decode([data(0, b"\n"), *paced(lines(form), pulse(9, 100), 100)])
+    assert (run.fs, len(run.samples), run.gaps, run.lost) == (100, 900, [40], 41)
+
+
+def test_timestamps_printed_in_bursts_give_only_the_rate(pulse, paced, decode):
+    form = lines(lambda n, x: f"ms:{n // 4 * 40},ir:{round(1000 * x)}")
+    run = decode([data(0, b"\n"), *paced(form, pulse(8, 100), 100)])
+    assert (run.fs, len(run.samples), run.lost) == (pytest.approx(100, rel=0.01), 800, 0)
+
+
+def test_the_protocol_counts_every_loss_across_a_wrap_and_at_the_end(decode):
+    first = 2**32 - 500
+    values = [(round(1000 * np.sin(n / 10)),) for n in range(1000)]
+    dropped = {3, 49, 50, 51, 99}
+    frames = [encode_samples(first + 10 * n, values[10 * n : 10 * n + 10]) for n in range(100) if n not in dropped]
+    hello, last = (encode_hello(Hello(100, first + at, "test", ("ir",))) for at in (0, 1000))
+    run = decode([data(0, hello + b"".join(frames) + last)])
+    expected = [np.nan if n // 10 in dropped else value for n, (value,) in enumerate(values)]
+    np.testing.assert_array_equal(run.samples, expected)
+    assert run.lost == 50
