@@ -26,6 +26,7 @@ class Source(abc.ABC):
     received: int | None = None  # samples read so far, where that is not simply the grid less the lost ones
     status = "ok"  # the health of a link, in a word
     live = False  # whether samples arrive in their own time, and not as fast as they are taken
+    speed: float | None = None  # times real time, if a recording is being played against the clock
     progress: float | None = None  # the share of a file that has been read
 
     @abc.abstractmethod

@@ -1,0 +1,139 @@
+"""edgesig run"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import threading
+from pathlib import Path
+
+from edgesig.errors import InputError
+from edgesig.recordings import Source, open_source
+from edgesig.recordings.source import Notify
+from edgesig.runtime.engines import BACKENDS
+from edgesig.session_setup import Options, run_session
+from firmware_bridge import FORMATS
+
+DEFAULT_WEB_PORT = 8765
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_PIPE_GRACE = 2.0  # seconds past --duration for a pipe's writer to have started
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < (value := float(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"needs a number above 0; got {text!r}")
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("input")
+    group.add_argument(
+        "--fs", type=positive, metavar="HZ", help="sample rate (default: from the times, the header or the port)"
+    )
+    group.add_argument("--column", help="the PPG's name, or its number from 1 (default: found by name or shape)")
+    group.add_argument("--decimal", choices=DECIMAL_MARKS, help="decimal mark of a text file (default: detected)")
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("model")
+    group.add_argument("--hop", type=positive, default=2.0, metavar="S", help="seconds between windows (default: 2)")
+    group.add_argument("--backend", default="auto", choices=["auto", *BACKENDS], help="engine (default: auto)")
+    group.add_argument(
+        "--model", action="append", metavar="BUNDLE", help="a rhythm or ECG bundle; give it twice for both"
+    )
+
+
+def add_session_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `run` and `demo` share."""
+    add_model_arguments(parser)
+    group = parser.add_argument_group("output")
+    group.add_argument("--ecg", action="store_true", help="also give an ECG estimated from PPG; not diagnostic")
+    group.add_argument("--no-gate", action="store_true", help="rate poor signal too; such results are unreliable")
+    group.add_argument("--json", action="store_true", help="print JSON Lines")
+    group.add_argument("--plain", action="store_true", help="print lines even in a terminal")
+    group.add_argument(
+        "--web",
+        nargs="?",
+        const=str(DEFAULT_WEB_PORT),
+        metavar="PORT",
+        help=f"serve a live page (default port: {DEFAULT_WEB_PORT})",
+    )
+    group.add_argument("--host", help="address for the page; 0.0.0.0 opens it to the network (default: 127.0.0.1)")
+    group.add_argument("--duration", type=positive, metavar="S", help="stop after this many seconds")
+    group.add_argument("--speed", type=positive, metavar="X", help="play a recording at X times real time")
+    group = parser.add_argument_group("saving")
+    group.add_argument("--save-ecg", type=Path, metavar="FILE", help="the estimated ECG, as .csv, .edf or .hea (WFDB)")
+    group.add_argument(
+        "--save-csv", type=Path, metavar="NAME", help="NAME.windows.csv, NAME.beats.csv and NAME.episodes.csv"
+    )
+    group.add_argument(
+        "--save-wfdb", type=Path, metavar="RECORD", help="WFDB annotations RECORD.windows, .beats and .episodes"
+    )
+    group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def session_options(args: argparse.Namespace) -> Options:
+    if args.web is not None and not (args.web.isdecimal() and len(args.web) < 6 and int(args.web) < 65536):
+        raise InputError(f"--web takes a port number up to 65535; got {args.web!r}")
+    if args.host is not None and args.web is None:
+        raise InputError("--host is the address of the live page; add --web")
+    return Options(
+        model=args.model,
+        backend=args.backend,
+        hop=args.hop,
+        gate=not args.no_gate,
+        ecg=args.ecg,
+        json=args.json,
+        plain=args.plain,
+        web=None if args.web is None else int(args.web),
+        host=args.host or "127.0.0.1",
+        duration=args.duration,
+        speed=args.speed or (None if args.web is None else 1.0),
+        save_ecg=args.save_ecg,
+        save_csv=args.save_csv,
+        save_wfdb=args.save_wfdb,
+        overwrite=args.overwrite,
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s SOURCE [options]"
+    parser.add_argument("source", nargs="?", metavar="SOURCE", help="a file, - for standard input, or a serial port")
+    add_file_arguments(parser)
+    group = parser.add_argument_group("serial port")
+    group.add_argument("--baud", type=int, help="baud rate (default: detected)")
+    group.add_argument("--format", choices=FORMATS, help="wire format (default: detected)")
+    group.add_argument("--record", type=Path, metavar="FILE", help="save the raw stream; `edgesig run FILE` replays it")
+    add_session_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.source is None and args.web and not args.web.isdecimal():  # edgesig run --web FILE
+        args.source, args.web = args.web, str(DEFAULT_WEB_PORT)
+    if not args.source:
+        raise InputError("give a SOURCE: a file, - for standard input, or a port from `edgesig ports`")
+
+    def open_input(stop: threading.Event, notify: Notify) -> Source:
+        if args.source == "-" and args.duration and not args.speed:  # a silent pipe must end too
+            timer = threading.Timer(min(args.duration + _PIPE_GRACE, threading.TIMEOUT_MAX), stop.set)
+            timer.daemon = True
+            timer.start()
+        return open_source(
+            args.source,
+            column=args.column,
+            fs=args.fs,
+            decimal=DECIMAL_MARKS.get(args.decimal),
+            wire_format=args.format,
+            stop=stop,
+            notify=notify,
+            baud=args.baud,
+            record=args.record,
+            overwrite=args.overwrite,
+            duration=args.duration,
+        )
+
+    run_session(open_input, session_options(args))
+    return 0

@@ -1,0 +1,1 @@
+"""Showing results: plain lines, the terminal, the live page and the report."""

@@ -1,0 +1,216 @@
+// The live page. It polls for snapshots, so reconnecting needs no code of its own.
+// Text from the board or a file only ever reaches the page through textContent.
+"use strict";
+
+const POLL_MS = 200;
+const TIMEOUT_MS = 3000;
+const PLAYBACK_LAG = 0.35; // seconds that the trace runs behind the data, so that it scrolls evenly
+const QUALITY_TONES = { good: "SR", poor: "PVC", none: "AF" };
+const LINK_WORDS = { ok: "live", playing: "playing", ended: "ended" };
+
+const element = (id) => document.getElementById(id);
+const palette = getComputedStyle(document.documentElement);
+const colour = (name) => palette.getPropertyValue(`--${name}`).trim();
+
+let state = null;
+let edge = 0; // the time at the right edge of the traces
+let lastFrame = 0;
+let painted = null;
+const bars = new Map();
+
+function clock(seconds) {
+  const whole = Math.max(Math.round(seconds), 0);
+  const two = (value) => String(Math.floor(value)).padStart(2, "0");
+  const hours = whole >= 3600 ? `${Math.floor(whole / 3600)}:` : "";
+  return `${hours}${two((whole / 60) % 60)}:${two(whole % 60)}`;
+}
+
+function show(id, text, tone) {
+  const target = element(id);
+  if (target.textContent !== text) target.textContent = text;
+  if (tone !== undefined) target.style.setProperty("--tone", colour(tone || "muted"));
+}
+
+function add(parent, tag, className, text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+function showChances(chances) {
+  for (const [rhythm, name] of Object.entries(state.names)) {
+    if (!bars.has(rhythm)) {
+      add(element("chances"), "span", "name", rhythm).title = name;
+      const bar = add(add(element("chances"), "div", "track"), "div", "bar");
+      bar.style.setProperty("--tone", colour(rhythm));
+      bars.set(rhythm, { bar, value: add(element("chances"), "span", "value") });
+    }
+    const { bar, value } = bars.get(rhythm);
+    bar.style.width = `${100 * (chances?.[rhythm] ?? 0)}%`;
+    value.textContent = chances ? `${Math.round(100 * chances[rhythm])}%` : "--";
+  }
+}
+
+function showReading(reading, otherwise) {
+  show("rate", reading?.heart_rate ? reading.heart_rate.toFixed(0) : "--");
+  show("quality", reading?.quality ?? "--", QUALITY_TONES[reading?.quality] ?? null);
+  show("rhythm", reading?.rhythm ?? "--", reading?.rhythm ?? null);
+  show("rhythm-name", reading ? (state.names[reading.rhythm] ?? "no usable signal") : otherwise);
+  show("episode", reading?.episode ? `${reading.episode} episode` : "", reading?.episode ?? null);
+  element("episode").hidden = !reading?.episode;
+  showChances(reading?.probabilities);
+}
+
+function showState() {
+  const messages = element("messages");
+  if (messages.textContent !== state.messages.join("\n")) {
+    messages.textContent = state.messages.join("\n");
+    messages.scrollTop = messages.scrollHeight;
+  }
+  if (!state.ready) {
+    show("link", "opening the source", "PVC");
+    showReading(null, "waiting for the source");
+    return;
+  }
+  const healthy = state.link in LINK_WORDS;
+  const speed = state.speed === 1 ? "" : `${state.speed}× speed`;
+  const facts = [state.source, state.channel, `${+state.fs.toFixed(2)} Hz`, speed, `${state.backend} int8`];
+  show("source", facts.filter(Boolean).join(" · "));
+  show("link", LINK_WORDS[state.link] ?? state.link, state.link === "ended" ? null : healthy ? "SR" : "AF");
+  showReading(state.window, healthy && state.link !== "ended" ? "collecting 10 s of signal" : "no usable signal");
+  show("elapsed", clock(state.now));
+  show("lost", state.lost.toLocaleString("en"));
+  show("delay", state.delay === null ? "--" : `${state.delay.toFixed(2)} s`);
+  show("work", state.work === null ? "--" : `${(1000 * state.work).toFixed(1)} ms`);
+  element("ecg-card").hidden = !state.ecg;
+  show("ecg-label", state.ecg?.label ?? "");
+  element("episodes").replaceChildren();
+  for (const { rhythm, start, end } of state.episodes.slice(-12)) {
+    const item = add(element("episodes"), "li", "", `${rhythm} ${clock(start)} to ${clock(end)}`);
+    item.style.setProperty("--tone", colour(rhythm));
+  }
+  drawTimeline();
+}
+
+// A cleared canvas that is sharp on any screen, measured in CSS pixels.
+function surface(id) {
+  const canvas = element(id);
+  const [width, height, scale] = [canvas.clientWidth, canvas.clientHeight, window.devicePixelRatio || 1];
+  if (canvas.width !== Math.round(width * scale) || canvas.height !== Math.round(height * scale)) {
+    Object.assign(canvas, { width: Math.round(width * scale), height: Math.round(height * scale) });
+  }
+  const pen = canvas.getContext("2d");
+  pen.setTransform(scale, 0, 0, scale, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  Object.assign(pen, { font: `11px ${getComputedStyle(canvas).fontFamily}`, lineJoin: "round", textAlign: "left" });
+  return { pen, width, height };
+}
+
+// A line through [x, y] points; null lifts the pen.
+function stroke(pen, points, tone, lineWidth) {
+  pen.beginPath();
+  points.forEach((point, index) => point && (points[index - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
+  Object.assign(pen, { strokeStyle: colour(tone), lineWidth });
+  pen.stroke();
+}
+
+function label(pen, text, x, y, tone = "muted") {
+  pen.fillStyle = colour(tone);
+  pen.fillText(text, x, y);
+}
+
+function drawTrace(id, signal, low, high, tone, marks) {
+  const { pen, width, height } = surface(id);
+  const seconds = width < 600 ? 7 : 12;
+  const x = (time) => width * (1 - (edge - time) / seconds);
+  const y = (value) => 4 + (height - 24) * Math.min(Math.max((high - value) / (high - low), 0), 1);
+  for (let time = Math.max(Math.floor(edge - seconds), 0); time <= edge; time += 1) {
+    stroke(pen, [[x(time), 0], [x(time), height - 14]], "edge", 1);
+    if (time % 2 === 0) label(pen, clock(time), x(time) - 14, height - 2);
+  }
+  const point = (value, index) => (value === null ? null : [x(signal.start + index / signal.fs), y(value)]);
+  stroke(pen, signal.samples.map(point), tone, id === "ppg" ? 2 : 1.5);
+  pen.fillStyle = colour("text");
+  for (const time of marks) {
+    const position = (time - signal.start) * signal.fs;
+    const [before, after] = signal.samples.slice(Math.floor(position), Math.floor(position) + 2);
+    if (before == null || after == null) continue;
+    pen.beginPath();
+    pen.arc(x(time), y(before + (after - before) * (position % 1)), 3.5, 0, 2 * Math.PI);
+    pen.fill();
+  }
+}
+
+function drawTimeline() {
+  const { pen, width, height } = surface("timeline");
+  const first = state.timeline.length ? Math.max(state.timeline[0][1] - 5, state.now - 1200, 0) : 0;
+  const span = Math.max(state.now - first, 60);
+  const left = 28;
+  const x = (time) => left + ((width - left) * Math.max(time - first, 0)) / span;
+  const band = height - 30;
+  const step = [10, 20, 30, 60, 120, 300, 600].find((each) => (each * width) / span > 70) ?? 600;
+  for (let time = Math.ceil(first / step) * step; x(time) < width - 16; time += step) {
+    label(pen, clock(time), x(time) - 14, height - 2);
+  }
+  for (const { rhythm, start, end } of state.episodes.filter((episode) => episode.end > first)) {
+    pen.fillStyle = `${colour(rhythm)}22`;
+    pen.fillRect(x(start), 0, x(end) - x(start), band);
+    label(pen, `${rhythm} episode`, x(start) + 5, 12, rhythm);
+  }
+  pen.fillStyle = colour("edge");
+  pen.fillRect(left, band, width - left, 12);
+  for (const [name, start, end] of state.timeline) {
+    pen.fillStyle = colour(name);
+    pen.fillRect(x(start), band, x(end) - x(start), 12);
+  }
+  const trend = state.trend.filter(([time]) => time >= first);
+  const rates = trend.map(([, rate]) => rate).filter(Boolean);
+  if (!rates.length) return;
+  const low = 10 * Math.floor(Math.min(...rates) / 10 - 0.3);
+  const high = 10 * Math.ceil(Math.max(...rates) / 10 + 0.3);
+  const y = (rate) => 6 + ((band - 14) * (high - rate)) / (high - low);
+  for (const rate of [low, high]) label(pen, String(rate), 0, y(rate) + 4);
+  const points = trend.flatMap(([time, rate], index) => {
+    const point = rate ? [x(time), y(rate)] : null;
+    return index && time - trend[index - 1][0] > 10.5 ? [null, point] : [point];
+  });
+  stroke(pen, points, "text", 1.5);
+}
+
+function frame(now) {
+  requestAnimationFrame(frame);
+  if (now - lastFrame < 30 || !state?.ready) return;
+  const elapsed = Math.min((now - lastFrame) / 1000, 1);
+  lastFrame = now;
+  const target = state.now - PLAYBACK_LAG * state.speed;
+  const before = edge;
+  const next = edge + elapsed * state.speed + (target - edge) * elapsed;
+  edge = Math.abs(target - edge) > 2 * state.speed ? target : Math.min(next, state.now);
+  if (edge === before && painted === state) return;
+  painted = state;
+  drawTrace("ppg", state.ppg, -60, 1060, state.window ? (state.window.rhythm ?? "refused") : "muted", state.beats);
+  if (state.ecg) {
+    const known = state.ecg.samples.filter((value) => value !== null);
+    drawTrace("ecg", state.ecg, Math.min(-300, ...known), Math.max(600, ...known), "PAC", []);
+  }
+}
+
+async function poll() {
+  let fresh = null;
+  try {
+    fresh = await (await fetch("state", { signal: AbortSignal.timeout(TIMEOUT_MS) })).json();
+  } catch {
+    // The next poll tries again.
+  }
+  setTimeout(poll, fresh ? POLL_MS : 1000);
+  const lost = !fresh && state?.link !== "ended";
+  document.body.classList.toggle("offline", lost);
+  if (fresh) {
+    state = fresh;
+    showState();
+  } else if (lost) {
+    show("link", "reconnecting", "AF");
+    if (state) showReading(null, "no connection"); // an old reading must not pass for a live one
+  }
+}
+
+poll();
+requestAnimationFrame(frame);

@@ -1,0 +1,137 @@
+"""What the live displays show, kept in fixed memory. The monitor's thread writes; any thread may take a snapshot."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgesig.recordings.source import Source
+from edgesig.runtime.events import Beat, Ecg, Episode, Event, Gap, Summary, Window
+from edgesig.runtime.monitor import Monitor
+from edgesig.session import Step
+from edgesig.view.trace import Recent, filtered, uprightness, usual_range
+
+TRACE_SECONDS = 14
+STALE_SECONDS = 13.0  # without a new window for this long, or two seconds past the longest hop, there is no reading
+_TIMELINE_RUNS = 600
+_TREND_POINTS = 600
+
+Run = tuple[str, float, float]  # a rhythm or "refused", with its start and end
+
+
+def extend_timeline(runs: deque[Run] | list[Run], window: Window, hop: float) -> None:
+    """A window speaks for the hop at its centre."""
+    label, centre = window.rhythm or "refused", (window.start + window.end) / 2
+    if runs and runs[-1][0] == label and centre - runs[-1][2] < hop:
+        runs[-1] = (label, runs[-1][1], centre + hop / 2)
+    else:
+        runs.append((label, centre - hop / 2, centre + hop / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    source: Source
+    backend: str
+    now: float  # seconds of signal so far
+    trace_start: float
+    trace: np.ndarray  # at 50 Hz, pulse up, mostly from 0 to 1
+    beats: list[float]
+    ecg: tuple[float, float, np.ndarray] | None  # start, rate and samples
+    window: Window | None  # the latest, unless a gap or a dead link has made it stale
+    timeline: list[Run]
+    episodes: list[Episode]
+    trend: list[tuple[float, float | None]]
+    delay: float | None  # seconds from a window's last sample to its result
+    work: float | None  # the part of that spent computing
+    ended: bool
+
+
+class LiveState:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._messages: deque[str] = deque(maxlen=30)
+        self._source: Source | None = None
+        self._beats: deque[float] = deque(maxlen=80)
+        self._timeline: deque[Run] = deque(maxlen=_TIMELINE_RUNS)
+        self._episodes: deque[Episode] = deque(maxlen=100)
+        self._trend: deque[tuple[float, float | None]] = deque(maxlen=_TREND_POINTS)
+        self._window: Window | None = None
+        self._delay: float | None = None
+        self._work: float | None = None
+        self._upright = 0.0
+        self._ended = False
+
+    def begin(self, source: Source, monitor: Monitor, hop: float) -> None:
+        with self._lock:
+            self._source, self._backend, self._hop = source, monitor.backend, hop
+            self._ppg = Recent(source.fs, TRACE_SECONDS + 1)
+            self._ecg = Recent(monitor.ecg_fs, TRACE_SECONDS) if monitor.ecg_fs else None
+
+    def add_message(self, message: str) -> None:
+        with self._lock:
+            self._messages.append(message[:300])
+
+    def messages(self) -> list[str]:
+        with self._lock:
+            return list(self._messages)
+
+    def update(self, step: Step) -> None:
+        with self._lock:
+            self._ppg.write(step.samples)
+            for event in step.events:
+                self._take(event)
+            windows = [event for event in step.events if isinstance(event, Window)]
+            if windows and len(step.samples):
+                self._work = step.work / len(windows)
+                self._delay = self._ppg.now - windows[-1].end + step.work
+            if len(step.samples) and np.isnan(step.samples[-1]):
+                self._window = None
+
+    def finish(self, summary: Summary) -> None:
+        self._ended = True
+
+    def _take(self, event: Event) -> None:
+        if isinstance(event, Window):
+            self._window = event
+            extend_timeline(self._timeline, event, self._hop)
+            if not self._trend or event.end - 5 - self._trend[-1][0] >= 1.99:
+                self._trend.append((event.end - 5, event.heart_rate))
+        elif isinstance(event, Beat):
+            self._beats.append(event.time)
+        elif isinstance(event, Episode):
+            self._episodes.append(event)
+        elif isinstance(event, Gap):
+            self._window = None
+        elif isinstance(event, Ecg) and self._ecg:
+            self._ecg.write(event.samples)
+
+    def snapshot(self) -> Snapshot | None:
+        """None until the source is open. Only copying happens under the lock, so a viewer never holds up the monitor."""
+        with self._lock:
+            if self._source is None:
+                return None
+            source, now = self._source, self._ppg.now
+            start, raw = self._ppg.between(int(now - TRACE_SECONDS), now)  # whole seconds keep the grid still
+            ecg = None
+            if self._ecg:
+                ecg_start, samples = self._ecg.between(start, now)
+                ecg = (ecg_start, self._ecg.fs, samples)
+            fresh = self._window and now - self._window.end < STALE_SECONDS and (source.status == "ok" or self._ended)
+            window = self._window if fresh else None
+            beats = [time for time in self._beats if time >= start]
+            history = list(self._timeline), list(self._episodes), list(self._trend)
+        trace = filtered(raw, source.fs)
+        self._upright += 0.1 * (
+            uprightness(trace) - self._upright
+        )  # slow, so that the picture does not flip to and fro
+        trace = -trace if self._upright < 0 else trace
+        low, high = usual_range(trace)
+        trace = (trace - low) / (high - low)
+        timed = source.live or source.speed is not None  # read at full speed, a recording has no delay to speak of
+        delay = self._delay if timed else None
+        return Snapshot(
+            source, self._backend, now, start, trace, beats, ecg, window, *history, delay, self._work, self._ended
+        )
