@@ -34,7 +34,13 @@ class AnnotatedEcg:
 
 def read_annotations(record: Path, fs: float, seconds: float, kind: str = "atr") -> Annotations:
     """Beats and rhythm spans of a WFDB record, given as its path with no extension."""
-    marks = require("wfdb", "formats").rdann(str(record), kind)
+    wfdb = require("wfdb", "formats")
+    try:
+        marks = wfdb.rdann(str(record.resolve()), kind)
+    except (ValueError, IndexError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{record}.{kind} is not a readable WFDB annotation file; copy it again or remove it"
+        ) from error
     times = marks.sample / (marks.fs or fs)
     is_beat = np.array([symbol in BEAT_SYMBOLS for symbol in marks.symbol], dtype=bool)
     notes = zip(marks.aux_note, times.tolist(), strict=True)
