@@ -57,10 +57,10 @@ def detect_upstrokes(ppg: np.ndarray, fs: float) -> np.ndarray:
     slope = pulse_slope(ppg, fs)
     peaks = offline.local_maxima(slope, round(0.22 * fs))
     height = slope[peaks] / np.maximum(offline.peak_level(slope, fs)[peaks], 1e-300)
-    strong = (height > 0.2) & np.isfinite(ppg[peaks])
+    strong = (height > 0.15) & np.isfinite(ppg[peaks])
     peaks, height = peaks[strong], height[strong]
     dicrotic = np.zeros(len(peaks), dtype=bool)
-    dicrotic[1:] = (np.diff(peaks) < 0.42 * fs) & (height[1:] < 0.4 * height[:-1])
+    dicrotic[1:] = (np.diff(peaks) < 0.36 * fs) & (height[1:] < 0.4 * height[:-1])
     return offline.refine(slope, peaks[~dicrotic]) / fs
 
 
