@@ -1,0 +1,1 @@
+"""The monitor in C, and its export as a library or firmware."""
