@@ -97,11 +97,16 @@ def run_session(open_input: Opener, options: Options) -> Summary:
     return summary
 
 
+def check_model(model: ModelSpec, backend: str, hop: float, ecg: bool = False) -> None:
+    """Raise what a Monitor would, before its rate is known. The engines stay loaded for it."""
+    hop_samples(hop)
+    for task in ("rhythm", "ecg") if ecg else ("rhythm",):
+        open_engine(find_bundle(model, task), backend)
+
+
 def _check(options: Options) -> None:
     """Fail before a port is opened, which resets the board and takes seconds."""
-    hop_samples(options.hop)
-    for task in ("rhythm", "ecg") if options.wants_ecg else ("rhythm",):
-        open_engine(find_bundle(options.model, task), options.backend)
+    check_model(options.model, options.backend, options.hop, options.wants_ecg)
     files = options.files()
     for file in files:
         if not file.parent.is_dir():

@@ -13,7 +13,7 @@ COVERED_SENSOR = "f07"  # holds no pulse
 _GALAXY_TEST = {"P04"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WristRecord:
     dataset: str
     person: str

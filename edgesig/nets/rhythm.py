@@ -36,6 +36,11 @@ class RhythmNet(nn.Module):
         self.beats = nn.Conv1d(16, BEAT_SUBSAMPLES, 3, padding=1)
 
     def forward(self, window: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        summary, decoded = self.features(window)
+        return self.rhythm(summary), self.quality(summary), self.beats(decoded)
+
+    def features(self, window: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """What the heads read: one vector for the window, and one for every four samples."""
         fine = self.fine(window)
         middle = self.middle(fine)
         coarse = self.coarse(middle)
@@ -43,5 +48,4 @@ class RhythmNet(nn.Module):
         summary = self.summary(self.pool(context))
         decoded = self.up_coarse(torch.cat([self.upsample(context), coarse], 1))
         decoded = self.up_middle(torch.cat([self.upsample(decoded), middle], 1))
-        decoded = self.up_fine(torch.cat([self.upsample(decoded), fine], 1))
-        return self.rhythm(summary), self.quality(summary), self.beats(decoded)
+        return summary, self.up_fine(torch.cat([self.upsample(decoded), fine], 1))

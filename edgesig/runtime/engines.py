@@ -16,7 +16,7 @@ from edgesig.errors import CheckFailed, InputError, install_hint
 from edgesig.runtime.bundle import Bundle
 
 BACKENDS = ("onnx", "tflite", "c")  # in the order that "auto" tries them
-MAX_MEAN_STEPS = 1.5  # engines round a little differently; one that saturates is off by tens of steps
+MAX_MEAN_STEPS = 0.5  # the engines we test are exact; one that saturates is off by tens of steps
 _KEPT_ENGINES = 8
 
 Run = Callable[[np.ndarray], list[np.ndarray]]
@@ -83,7 +83,6 @@ def _onnx(bundle: Bundle) -> Run:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
-    options.add_session_config_entry("session.x64quantprecision", "1")  # or int8 saturates on x86 without VNNI
     session = onnxruntime.InferenceSession(bundle.read("model.onnx"), options, providers=["CPUExecutionProvider"])
     source, names = session.get_inputs()[0].name, [output.name for output in session.get_outputs()]
     shapes = [tuple(output["shape"]) for output in bundle.outputs]

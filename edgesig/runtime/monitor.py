@@ -173,7 +173,8 @@ class Monitor:
         self._report_beats(self._beats.release(), events)
         self._report_episodes(self._episodes.close(), events)
         if self._ecg and length:
-            events += self._ecg.finish(front.window(), length, self._accepted, self._time(0))
+            end = (self._origin + front.raw.count) / self.fs
+            events += self._ecg.finish(front.window(), length, self._accepted, self._time(0), end)
         self._begin_stretch(self._origin + front.raw.count)
 
     def _read(self) -> _Reading:

@@ -52,6 +52,16 @@ def is_main_process() -> bool:
     return os.environ.get("RANK", "0") == "0"
 
 
+def check_output(options: TrainOptions) -> Path:
+    """The checkpoint's path. A recipe with slow loading calls this first, to fail early."""
+    checkpoint = options.output / "checkpoint.pt"
+    if checkpoint.exists() and not options.resume:
+        raise InputError(f"{options.output} holds an earlier run; pass --resume to go on with it, or another -o")
+    if options.resume and not checkpoint.exists():
+        raise InputError(f"--resume found no {checkpoint}; give the earlier run's folder with -o, or drop --resume")
+    return checkpoint
+
+
 def fit(
     phases: Sequence[Phase],
     sample: Sampler,
@@ -70,9 +80,7 @@ def fit(
     `bfloat16` is used only where the hardware has it.
     """
     steps, batch_size = options.steps or steps, options.batch_size or batch_size
-    checkpoint = options.output / "checkpoint.pt"
-    if checkpoint.exists() and not options.resume:
-        raise InputError(f"{options.output} holds an earlier run; pass --resume to go on with it, or another -o")
+    checkpoint = check_output(options)
     with _processes() as (rank, device):
         run = _Run(phases, device, bfloat16 and _has_bfloat16(device))
         if options.resume:
@@ -159,8 +167,6 @@ class _Run:
             torch.save(state, stream)
 
     def load(self, path: Path) -> None:
-        if not path.exists():
-            raise InputError(f"--resume found no {path}; give the earlier run's folder with -o, or drop --resume")
         try:
             state: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
             if state["version"] > CHECKPOINT_VERSION:
