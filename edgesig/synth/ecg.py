@@ -10,11 +10,19 @@ import numpy as np
 from edgesig.errors import InputError
 from edgesig.synth.beats import Beats
 from edgesig.synth.ranges import check_rate, check_seconds
-from edgesig.synth.waves import ECG_RANGES, Wave, Waves, ecg_waves, render_cycles, time_of_phase
+from edgesig.synth.waves import ECG_RANGES, Wave, Waves, independent_waves, render_cycles, time_of_phase
 
 ECG_WAVES = ("none", "P", "QRS", "T")
 _CLASS = {"P": 1, "Q": 2, "R": 2, "S": 2, "T": 3}
 _EXTENT = 2.5  # a wave ends this many widths from its peak, at 4% of its height
+# Like the paper's Table II, but in seconds at 60 bpm, and with P and T as long as real ones: about 0.1 and 0.2 s.
+_LEAD_RANGES = {
+    "P": ((-0.2, 0.04, 0.11, 1), (-0.13, 0.2, 0.16, 1)),
+    "Q": ((-0.035, -0.15, 0.035, 1), (-0.022, 0.0, 0.06, 1)),
+    "R": ((0.0, 0.6, 0.05, 1), (0.0, 1.3, 0.085, 1)),
+    "S": ((0.022, -0.45, 0.04, 1), (0.04, -0.02, 0.08, 1)),
+    "T": ((0.24, 0.08, 0.24, 1), (0.32, 0.45, 0.36, 3)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +47,17 @@ class _Train:
     falls: np.ndarray
 
 
+def lead_waves(rng: np.random.Generator) -> Waves:
+    """One person's normal beat."""
+    return independent_waves(_LEAD_RANGES, rng)
+
+
 def render_ecg(beats: Beats, seconds: float, fs: float, rng: np.random.Generator, waves: Waves | None = None) -> Ecg:
     """A noise-free lead II whose beats look like their kind. `waves` describes a normal beat at 60 bpm.
 
     Unlike in `render_paper_ecg`, the QRS keeps its width at any rate, and only PR and QT shorten.
     """
-    count, waves = _sample_count(seconds, fs), _checked(waves or ecg_waves(rng))
+    count, waves = _sample_count(seconds, fs), _checked(waves or lead_waves(rng))
     intervals = np.clip(beats.intervals, 0.25, 1.5)
     pace = np.convolve(np.pad(intervals, (2, 0), "edge"), [0.5, 0.3, 0.2], "valid")
     ventricular, fibrillating = beats.kinds == "V", beats.rhythms == "AF"

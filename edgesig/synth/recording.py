@@ -102,11 +102,10 @@ def generate(
             signals["ppg"], artifact = sensed.samples, artifact | sensed.spoiled
         labels["ppg"] = Labels(clean, points, PPG_WAVES, phases, level, artifact)
     if signal != "ppg":
-        shape = ecg_waves or paper.ecg_waves(ecg_rng)
         if waveform == "paper":
-            ecg = render_paper_ecg(beats, seconds, fs, shape)
+            ecg = render_paper_ecg(beats, seconds, fs, ecg_waves or paper.independent_waves(paper.ECG_RANGES, ecg_rng))
         else:
-            ecg = render_ecg(beats, seconds, fs, ecg_rng, shape)
+            ecg = render_ecg(beats, seconds, fs, ecg_rng, ecg_waves)
         signals["ecg"], level, artifact = add_noise(ecg.samples, fs, noises, ecg_rng)
         labels["ecg"] = Labels(ecg.samples, ecg.peaks, ECG_WAVES, ecg.waves, level, artifact)
     return Synthetic(fs, beats.between(0, seconds), signals, labels)

@@ -46,15 +46,15 @@ PPG_RANGES = {
 }
 
 
-def ecg_waves(rng: np.random.Generator | None = None) -> dict[str, Wave]:
-    """Every parameter drawn on its own; without `rng`, the middle of its range."""
-    return {name: _between(*ends, rng.random(4) if rng else 0.5) for name, ends in ECG_RANGES.items()}
+def independent_waves(ranges: Mapping[str, tuple[tuple[float, ...], ...]], rng: np.random.Generator) -> Waves:
+    """Every parameter drawn on its own, as the paper does for the ECG."""
+    return {name: _between(low, high, rng.random(4)) for name, (low, high) in ranges.items()}
 
 
-def ppg_waves(rng: np.random.Generator | None = None) -> dict[str, Wave]:
+def ppg_waves(rng: np.random.Generator) -> Waves:
     """One draw moves all parameters together, which keeps the pulse physiological."""
-    share = rng.random() if rng else 0.5
-    return {name: _between(*ends, share) for name, ends in PPG_RANGES.items()}
+    share = rng.random()
+    return {name: _between(low, high, share) for name, (low, high) in PPG_RANGES.items()}
 
 
 def _between(low: tuple[float, ...], high: tuple[float, ...], share: float | np.ndarray) -> Wave:
