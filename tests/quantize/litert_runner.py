@@ -1,0 +1,21 @@
+"""Runs a .tflite file. As a script, under tflite-runtime in its own environment: MODEL INPUTS.npy OUTPUTS.npz"""
+
+import sys
+
+import numpy as np
+
+
+def run_interpreter(interpreter, inputs):
+    interpreter.allocate_tensors()
+    results = []
+    for window in inputs:
+        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], window[None])
+        interpreter.invoke()
+        results.append([interpreter.get_tensor(output["index"])[0] for output in interpreter.get_output_details()])
+    return [np.stack(output) for output in zip(*results, strict=True)]
+
+
+if __name__ == "__main__":
+    from tflite_runtime.interpreter import Interpreter
+
+    np.savez(sys.argv[3], *run_interpreter(Interpreter(sys.argv[1], num_threads=1), np.load(sys.argv[2])))
