@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from edgesig.recordings.table import EMPTY
@@ -15,6 +16,7 @@ _LOST |= {"#value!", "#div/0!", "#num!", "#ref!", "#nv", "inf", "-inf", "–", "
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_BOOKKEEPING = re.compile(r"\((\d[\d.,]*(?<=\d))\)|(\d[\d.,]*)-")  # negative numbers, as some spreadsheets show them
 _WITH_UNIT = re.compile(r"(.*\d) ?(m?s|[uµμ]s|m?V|%|bpm|a\.?u\.?)")
 _WRAPPED = re.compile(r'b\'(.*?)(?:\\r|\\n)*\'|="(.*)"|np\.\w+\((.*)\)|\[(.*)\]')  # as Python and Excel dress a number
 _TIME = re.compile(
@@ -33,7 +35,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
     """The cell's value: EMPTY if it is blank, NaN if it says that a value is missing, None if it is not a number."""
     if match := _WRAPPED.fullmatch(cell.strip()):
         cell = next(group for group in match.groups() if group is not None)
-    text = bare(cell)
+    text = bare(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
     if not text:
         return EMPTY
     if is_lost(text):
@@ -41,6 +43,8 @@ def number(cell: str, decimal: str = ".") -> float | None:
     if match := _WITH_UNIT.fullmatch(text):
         text = match[1]
     text = _SPACED.sub("", text).replace("−", "-").replace("–", "-")
+    if match := _BOOKKEEPING.fullmatch(text):
+        text = "-" + (match[1] or match[2])
     grouping = "," if decimal == "." else "."
     whole, point, fraction = text.partition(decimal)
     if _GROUPED[grouping].fullmatch(whole):

@@ -70,14 +70,17 @@ def pick_channel(
     for group in (moving, possible):
         for wanted in _WORDS[kind]:
             if named := [index for index in group if _has(names[index], wanted)]:
-                return _likeliest(named, series, fs, kind, bonus=0.3)
-        # A sensor that starts flat beats an unnamed column, unless that one is clearly a waveform.
+                waves = [index for index in named if _is_waveform(series[index])]
+                return _likeliest(waves or named, series, fs, kind, favour=2.0)
         if waves := [index for index in group if _is_waveform(series[index])]:
             return _likeliest(waves, series, fs, kind)
     if rates and not any(_is_waveform(series[index]) for index in present if index not in rates):
         raise _only_bpm(names, rates[0])
     if possible:
         return _likeliest(moving or possible, series, fs, kind)
+    for index, each in enumerate(series):
+        if not len(each) and any(_has(names[index], wanted) for wanted in _WORDS[kind]):
+            raise InputError(f"{label(names, index)} holds no numbers; if they begin later, choose it with --column")
     raise InputError(f"no column looks like {kind.upper()}; there are {_listing(names)}. Choose one with --column")
 
 
@@ -173,13 +176,13 @@ def _is_waveform(values: np.ndarray) -> bool:
     return False
 
 
-def _likeliest(indices: list[int], series: list[np.ndarray], fs: float | None, kind: str, bonus: float = 0) -> int:
-    """The most pulse-like column. The first gets `bonus`, so that like channels are taken in their order."""
+def _likeliest(indices: list[int], series: list[np.ndarray], fs: float | None, kind: str, favour: float = 1) -> int:
+    """The most pulse-like column. The first's score is times `favour`, so that like channels are taken in their order."""
     if len(indices) == 1:
         return indices[0]
     longest = max(len(series[index]) for index in indices)
     scores = [_pulse_score(series[index], fs, kind) * (len(series[index]) / longest) ** 0.5 for index in indices]
-    scores[0] += bonus
+    scores[0] *= favour
     return indices[int(np.argmax(scores))]
 
 

@@ -194,7 +194,9 @@ def _first_data_line(lines: Sequence[str], separator: str, numeric: set[int], wi
         if is_data(line):
             first = index if first is None else first
             # A number among the titles, such as a date, has a header soon after it.
-            ahead = [later for later in lines[index + 1 : index + 6] if not is_data(later)]
+            ahead = [
+                later for later in lines[index + 1 : index + 6] if not is_data(later) and later not in lines[:index]
+            ]
             if not any(_is_header(split(later, separator), width) for later in ahead) or index - first > 10:
                 return index
     return first
@@ -209,6 +211,7 @@ def _names(above: list[list[str]], width: int, rows: list[list[str]]) -> list[st
     """The header among the lines just above the data, with the units if a line below it gives them."""
     lines = [[" ".join(cells.bare(cell).split()) for cell in row] for row in above if any(map(_is_word, row))]
     lines = [row for row in lines if any(char.isalpha() for char in "".join(row))]
+    lines = [row for row in lines if not any(map(_is_value, row))] or lines  # a bad first row is not a header
     longest = max(map(len, rows))
     fitting = [
         row for row in lines if width <= _filled(row) <= max(longest, width + 8 * (width > 1)) or len(row) == width
@@ -225,7 +228,7 @@ def _names(above: list[list[str]], width: int, rows: list[list[str]]) -> list[st
     names = header[: max(width, _filled(header))]
     units = fitting[fitting.index(header) + 1 :][:1]
     for index, unit in enumerate(units[0][: len(names)] if units else []):
-        names[index] += f" [{unit.strip('[]()')}]" if unit.strip("-") and "m:s" not in unit else ""
+        names[index] += f" [{unit.strip('[]()')}]" if unit.strip("-") and not re.search(r"m:s|\d\d", unit) else ""
     return names
 
 

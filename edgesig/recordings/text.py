@@ -22,6 +22,9 @@ MAX_HEAD_CHARACTERS = 2 << 20
 LIVE_HEAD_SECONDS = 3.0  # a pipe that has not filled the head by then is being written as the samples are taken
 _LIVE_HEAD_LINES = 20
 _PIECE = 4096
+_E4_RATES = (1, 4, 32, 64, 128)
+_FOOTER = re.compile(r"\W*(totals?|sum|mean|average|avg|median|min|max|std|count|summe|gesamt)\b", re.IGNORECASE)
+_FOOTER_LINES = 12
 _WORDS = re.compile(r"[^\W\d_]{2}")
 
 Batches = Generator[tuple[list[str], float | None], None, None]  # lines, and the share of the file read by then
@@ -55,6 +58,10 @@ class _Delimited(_Rows):
         self.names, self.dated = layout.names, layout.dated
 
     def parse(self, lines: list[str], columns: Sequence[int]) -> np.ndarray:
+        for line in lines[-_FOOTER_LINES:] if 0 in self._layout.numeric else ():
+            if _FOOTER.match(line):  # its other cells may hold numbers, which are not samples
+                lines = [other for other in lines if other is not line]
+                self._skip(line)
         wanted = [index for index in columns if index in self._layout.numeric]
         rows = self._parse_plain(lines, wanted) if wanted else None
         if rows is None:
@@ -82,8 +89,7 @@ class _Delimited(_Rows):
             )
         except ValueError:
             return None
-        rows[np.isinf(rows)] = np.nan
-        return rows
+        return rows if np.isfinite(rows).all() else None
 
     def _reader(self, index: int) -> Callable[[str], float | None]:
         if index in self._layout.dated:
@@ -181,18 +187,21 @@ def _is_serial_log(lines: list[str], layout: Layout | None) -> bool:
     return 2 * marked > len(sample) and not has_header
 
 
-def _e4_rate(lines: list[str]) -> float | None:
-    """An Empatica E4 export has its start time on line 1 and its rate on line 2, once for each column."""
-    if len(lines) < 3:
+def _take_e4_header(lines: list[str]) -> float | None:
+    """The rate of an Empatica E4 export, whose first two rows of numbers are its start and its rate. Removes them."""
+    rows = []
+    for index, line in enumerate(lines[:30]):
+        row = {cells.bare(cell) for cell in re.split(r"[;\t]|,(?!0+\b)", line)} - {""}  # each column repeats them
+        if row and all(cells.is_number(cell) or cells.is_time(cell) for cell in row):
+            rows.append((index, len(row), cells.number(cell := row.pop()), cells.is_time(cell)))
+    if len(rows) < 3:
         return None
-    start, rate, first = (re.split(r"[,;\t] *", line.strip()) for line in lines[:3])
-    if len(rate) == 2 and not rate[1].strip("0"):
-        start, rate, first = ([line] for line in lines[:3])  # decimal commas
-    began, hertz, value = (cells.number(row[0]) for row in (start, rate, first))
-    if len(set(start)) > 1 or len(set(rate)) > 1 or hertz is None or value is None or not 0 < hertz <= 2048:
-        return None
-    epoch = began is not None and 1e9 < began < 4e9 and abs(value) < 1e8
-    return hertz if epoch or cells.is_time(start[0]) else None
+    (_, starts, began, dated), (index, rates, hertz, _), (_, _, value, _) = rows[:3]
+    epoch = began is not None and 1e9 < began < 4e9 and abs(value or 0) < 1e8
+    if starts == rates == 1 and hertz in _E4_RATES and (epoch or dated):
+        del lines[: index + 1]
+        return hertz
+    return None
 
 
 def _as_column(lines: list[str]) -> list[str] | None:
@@ -206,6 +215,11 @@ def _as_column(lines: list[str]) -> list[str] | None:
     return values if sum(map(cells.is_number, values[:100])) > 90 else None
 
 
+def _unquoted(lines: list[str]) -> list[str]:
+    """A spreadsheet that opened a CSV file as one column saves each row in quotes."""
+    return [line.strip('"').replace('""', '"') or " " for line in lines]
+
+
 class TextTable(Table):
     def __init__(self, name: str, batches: Batches, decimal: str | None, notify: Notify, pipe: bool = False) -> None:
         self.name, self._batches, self._notify = name, batches, notify
@@ -215,10 +229,11 @@ class TextTable(Table):
             raise InputError("it is empty")
         if lines[0].lstrip()[:1] in "{<" and lines[0].strip() and not _reading(lines[-1]):
             raise InputError("it is JSON, XML or HTML, not a table; save the samples as CSV, one a row")
-        self._rate = _e4_rate(lines)
-        if self._rate:
-            del lines[:2]
+        self._rate = _take_e4_header(lines)
         layout = find_layout(lines, decimal)
+        if layout is None and all(line[0] == line[-1] == '"' for line in lines[-3:]):
+            lines[:], self._batches = _unquoted(lines), ((_unquoted(batch), share) for batch, share in batches)
+            layout = find_layout(lines, decimal)
         self._rows: _Rows
         if _is_serial_log(lines, layout):
             self._rows, self.mixed = _SerialLog(lines), True
@@ -228,7 +243,7 @@ class TextTable(Table):
             if layout.separator == ONE_COLUMN and layout.decimals == [","] and not (decimal or layout.names[0]):
                 notify(f"{name}: reading {printable(lines[0][:30])} as one number (--decimal point makes it two)")
         else:
-            raise InputError(f"it holds no numbers; its first line is {printable(lines[0][:60])!r}")
+            raise InputError(f"it holds no samples; its first line is {printable(lines[0][:60])!r}")
         self.names, self.dated = self._rows.names, self._rows.dated
 
     def _gather(self, pipe: bool) -> list[str]:

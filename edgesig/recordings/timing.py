@@ -132,7 +132,8 @@ def _lateness(positions: np.ndarray, anchors: np.ndarray, pace: Pace, fs: float)
         return np.zeros(len(rows))
     known = positions[anchors] - anchors
     late = np.interp(rows, anchors, known)
-    before_holes = np.flatnonzero((np.diff(known) > pace.least_hole) & (np.diff(anchors) > 1))
+    bursts = np.diff(anchors)
+    before_holes = np.flatnonzero((bursts > 1) & (np.diff(known) > np.maximum(pace.least_hole, 1.2 + 0.15 * bursts)))
     for index in before_holes:  # the rows of a burst belong together, after the hole
         late[anchors[index] + 1 : anchors[index + 1]] = known[index + 1]
     if np.ptp(late) < 0.25:
