@@ -109,7 +109,7 @@ class LiveState:
             self._ecg.write(event.samples)
 
     def snapshot(self) -> Snapshot | None:
-        """None until the source is open. Only copying happens under the lock, so a viewer never holds up the monitor."""
+        """None until the source is open. The lock is held only to copy, so no viewer holds up the monitor."""
         with self._lock:
             if self._source is None:
                 return None

@@ -50,17 +50,24 @@ def span_line(event: Episode | Gap) -> str:
     return f"{clock(event.start)}-{clock(event.end)}  {what}, {length(event.end - event.start)}"
 
 
+def _usable(summary: Summary) -> str:
+    return f"{summary.usable_seconds / (summary.seconds or 1):.0%}"
+
+
+def summary_phrase(summary: Summary) -> str:
+    if not summary.windows:
+        return why_no_window(summary)
+    if summary.af_burden is None:
+        return f"{length(summary.seconds)}, {NO_SIGNAL}"
+    rate = f", {summary.heart_rate:.0f} bpm" if summary.heart_rate else ""
+    return f"{length(summary.seconds)}, {_usable(summary)} usable{rate}, AF burden {summary.af_burden:.0%}"
+
+
 def summary_lines(summary: Summary) -> list[str]:
-    usable = f" ({summary.usable_seconds / summary.seconds:.0%})" if summary.seconds else ""
+    samples = f"{summary.samples:,} samples, {summary.lost:,} lost"
     rows = [
-        (
-            "Signal",
-            f"{length(summary.seconds)} at {summary.fs:.5g} Hz: {summary.samples:,} samples, {summary.lost:,} lost",
-        ),
-        (
-            "Usable",
-            f"{length(summary.usable_seconds) if summary.usable_seconds else 'none'}{usable}; {summary.windows:,} windows in all",
-        ),
+        ("Signal", f"{length(summary.seconds)} at {summary.fs:.5g} Hz: {samples}"),
+        ("Usable", f"{_usable(summary)} of it; {summary.windows:,} windows in all"),
     ]
     if summary.heart_rate is not None:
         rows.append(("Heart rate", f"{summary.heart_rate:.0f} bpm (median)"))
