@@ -1,0 +1,77 @@
+/* An STM32F405: USART1 on PA9 (TX) and PA10 (RX), and an analog pulse sensor on PC0. */
+#include "board.h"
+
+#define INTERNAL_HZ 16000000u
+#define CLOCK_HZ 168000000u
+#define RCC_CR REGISTER(0x40023800)
+#define RCC_PLLCFGR REGISTER(0x40023804)
+#define RCC_CFGR REGISTER(0x40023808)
+#define RCC_AHB1ENR REGISTER(0x40023830)
+#define RCC_APB2ENR REGISTER(0x40023844)
+#define FLASH_ACR REGISTER(0x40023C00)
+#define GPIOA_MODER REGISTER(0x40020000)
+#define GPIOA_AFRH REGISTER(0x40020024)
+#define GPIOC_MODER REGISTER(0x40020800)
+#define USART_SR REGISTER(0x40011000)
+#define USART_DR REGISTER(0x40011004)
+#define USART_BRR REGISTER(0x40011008)
+#define USART_CR1 REGISTER(0x4001100C)
+#define USART_IRQ 37
+#define ADC_CR2 REGISTER(0x40012008)
+#define ADC_SMPR1 REGISTER(0x4001200C)
+#define ADC_SQR3 REGISTER(0x40012034)
+#define ADC_DR REGISTER(0x4001204C)
+#define ADC_CCR REGISTER(0x40012304)
+#define ADC_CHANNEL 10
+
+enum { HSI_READY = 1 << 1, PLL_ON = 1 << 24, PLL_READY = 1 << 25, ADC_ON = 1, ADC_START = 1 << 30 };
+enum { RE = 1 << 2, TE = 1 << 3, RXNEIE = 1 << 5, UE = 1 << 13, ORE = 1 << 3, RXNE = 1 << 5, TXE = 1 << 7 };
+
+const char board_names[] = "netduinoplus2,ppg";
+
+/* From the internal oscillator, which every board has: 16 MHz / 16 * 336 / 2. */
+static void start_pll(void) {
+    FLASH_ACR = 5 | 7 << 8; /* five wait states; prefetch and both caches */
+    RCC_PLLCFGR = (RCC_PLLCFGR & 0xF0000000u) | 7u << 24 | 336u << 6 | INTERNAL_HZ / 1000000;
+    RCC_CR |= PLL_ON;
+    while (!(RCC_CR & PLL_READY)) continue;
+    RCC_CFGR = 4u << 13 | 5u << 10; /* APB2 at a half, APB1 at a quarter */
+    RCC_CFGR |= 2;
+    while ((RCC_CFGR >> 2 & 3) != 2) continue;
+}
+
+uint32_t board_start(void) {
+    if (RCC_CR & HSI_READY) start_pll(); /* QEMU has no clock controller, and runs at CLOCK_HZ from the start */
+    RCC_AHB1ENR |= 1u << 0 | 1u << 2;    /* ports A and C */
+    RCC_APB2ENR |= 1u << 4 | 1u << 8;    /* USART1, ADC1 */
+    (void)RCC_APB2ENR;                   /* a clock takes two cycles to arrive */
+
+    GPIOA_AFRH |= 7u << 4 | 7u << 8;
+    GPIOA_MODER |= 2u << 18 | 2u << 20;
+    USART_BRR = (CLOCK_HZ / 2 + BOARD_BAUD / 2) / BOARD_BAUD;
+    USART_CR1 = UE | TE | RE | RXNEIE;
+    cortex_m_enable_interrupt(USART_IRQ);
+
+    GPIOC_MODER |= 3;
+    ADC_CCR = 1u << 16; /* 21 MHz */
+    ADC_SMPR1 = 7;      /* 480 cycles, for a sensor of high impedance */
+    ADC_SQR3 = ADC_CHANNEL;
+    ADC_CR2 = ADC_ON;
+    return CLOCK_HZ;
+}
+
+void board_write(uint8_t byte) {
+    while (!(USART_SR & TXE)) continue;
+    USART_DR = byte;
+}
+
+void board_interrupt(void) {
+    while (USART_SR & (RXNE | ORE)) cortex_m_received((uint8_t)USART_DR);
+}
+
+/* Gives the conversion that the last call started, so the interrupt never waits. */
+int32_t board_read_sensor(void) {
+    int32_t value = ADC_DR & 0xFFF;
+    ADC_CR2 = ADC_ON | ADC_START;
+    return value;
+}

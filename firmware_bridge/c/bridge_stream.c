@@ -1,0 +1,43 @@
+#include "bridge_stream.h"
+
+#include <string.h>
+
+#define BATCHES_PER_SECOND 20
+
+void bridge_stream_start(bridge_stream *stream, uint32_t next) {
+    uint8_t head[10] = {BRIDGE_HELLO, BRIDGE_VERSION};
+    stream->first = stream->hello_at = next;
+    stream->count = 0;
+    bridge_put(head + 2, stream->millihertz, 4);
+    bridge_put(head + 6, next, 4);
+    bridge_send(stream->write, head, sizeof head, stream->names, strlen(stream->names));
+}
+
+void bridge_stream_flush(bridge_stream *stream) {
+    uint8_t head[7] = {BRIDGE_SAMPLES, 0, 0, 0, 0, stream->channels, stream->width};
+    size_t size = (size_t)stream->count * stream->channels * stream->width;
+    bridge_put(head + 1, stream->first, 4);
+    if (size) bridge_send(stream->write, head, sizeof head, stream->batch, size);
+    stream->first += stream->count;
+    stream->count = 0;
+}
+
+void bridge_stream_add(bridge_stream *stream, uint32_t number, const int32_t *values) {
+    size_t row = (size_t)stream->channels * stream->width;
+    uint32_t hertz = stream->millihertz / 1000;
+    if (number != stream->first + stream->count) bridge_stream_flush(stream);
+    if (!stream->count) {
+        stream->first = number;
+        if (number - stream->hello_at >= hertz) bridge_stream_start(stream, number);
+    }
+    uint8_t *out = stream->batch + stream->count++ * row;
+    for (uint8_t channel = 0; channel < stream->channels; channel++, out += stream->width)
+        bridge_put(out, (uint32_t)values[channel], stream->width);
+    if (stream->count >= hertz / BATCHES_PER_SECOND || (stream->count + 1u) * row > BRIDGE_BATCH_BYTES)
+        bridge_stream_flush(stream);
+}
+
+void bridge_say(bridge_write write, const char *text) {
+    const uint8_t type = BRIDGE_TEXT;
+    bridge_send(write, &type, 1, text, strlen(text));
+}

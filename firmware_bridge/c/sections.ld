@@ -1,0 +1,34 @@
+/* Included by a board's linker script, after its MEMORY block. */
+ENTRY(on_reset)
+STACK_BYTES = DEFINED(STACK_BYTES) ? STACK_BYTES : 2048;
+
+SECTIONS {
+    .text : {
+        flash_start = .;
+        KEEP(*(.vectors))
+        *(.text* .rodata*)
+        . = ALIGN(4);
+    } > FLASH
+    .ARM.exidx : { *(.ARM.exidx*) } > FLASH
+
+    /* The stack comes first, so that an overflow runs out of RAM and faults, and spoils no data. */
+    .stack (NOLOAD) : {
+        stack_bottom = .;
+        . += STACK_BYTES;
+        stack_top = .;
+    } > RAM
+    .data : ALIGN(8) {
+        data_start = .;
+        *(.data*)
+        . = ALIGN(4);
+        data_end = .;
+    } > RAM AT > FLASH
+    .bss (NOLOAD) : {
+        *(.bss* COMMON)
+        . = ALIGN(4);
+        bss_end = .;
+    } > RAM
+
+    data_source = LOADADDR(.data);
+    flash_end = data_source + SIZEOF(.data);
+}

@@ -1,0 +1,21 @@
+// Usage: sketch SECONDS. At 15 s the loop is held up for half a second, if a third argument is given.
+#include <stdlib.h>
+
+#include "Arduino.h"
+#include "chip.h"
+
+uint32_t host_milliseconds;
+HostSerial Serial;
+
+void setup();
+void loop();
+
+int main(int argc, char **argv) {
+    setup();
+    while (host_milliseconds < 1000 * strtoul(argv[1], nullptr, 10)) {
+        const uint32_t step = argc > 2 && host_milliseconds == 15000 ? 500 : 10;
+        host_milliseconds += step;
+        chip_advance(step);
+        loop();
+    }
+}

@@ -1,0 +1,130 @@
+"""The Arduino library: on an emulated Uno, and on the host behind a stand-in for a 32-bit core."""
+
+import json
+import os
+import re
+import subprocess
+import tty
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import edgesig
+from edgesig.device import hil
+from edgesig.device.arduino import export_arduino
+from firmware_bridge.emulator import emulate
+from firmware_bridge.items import Reading
+from firmware_bridge.protocol import FramedParser
+
+STAND_INS = Path(__file__).parent / "stand_ins"
+STRICT = ["-Wall", "-Wextra", "-Werror"]
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("libraries") / "Edgesig"
+    folder.mkdir()
+    export_arduino(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def for_uno(library, need_tool, tmp_path_factory):
+    """Builds as Debian's arduino-builder does. One build folder serves all, so the core is compiled once."""
+    build = tmp_path_factory.mktemp("uno")
+
+    def compile_sketch(max30102, *more):
+        sketch = build / "Stream" / "Stream.ino"
+        sketch.parent.mkdir(exist_ok=True)
+        text = (library / "examples" / "Stream" / "Stream.ino").read_text()
+        sketch.write_text(text.replace("#define USE_MAX30102 0", f"#define USE_MAX30102 {max30102}"))
+        (build / "out").mkdir(exist_ok=True)
+        command = [
+            *(need_tool("arduino-builder"), "-compile", "-fqbn", "arduino:avr:uno", "-warnings", "all"),
+            *("-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder"),
+            *("-tools", "/usr/bin", "-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"),
+            *("-libraries", library.parent, *more, "-build-path", build / "out", sketch),
+        ]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert not re.search(r"(Edgesig|Stream\.ino)\S*: warning", done.stderr), done.stderr
+        return build / "out" / "Stream.ino.elf"
+
+    return compile_sketch
+
+
+def run_uno(image, cli, need_tool, *flags):
+    need_tool("qemu-system-avr")
+    with emulate("uno", image) as port:
+        # --fs, because an emulator on a busy machine drops timer interrupts
+        done = cli("run", port, "--json", "--fs", "100", *flags)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()], done.stderr
+
+
+def test_the_analog_sketch_runs_on_an_uno_into_edgesig_run(for_uno, cli, need_tool):
+    events, said = run_uno(for_uno(0), cli, need_tool, "--duration", "5")
+    assert "arduino" in said and "edgesig format, channel ppg" in said
+    assert events[-1]["samples"] > 20  # all zero: the emulator has no ADC
+
+
+def test_the_max30102_sketch_builds_for_an_uno(for_uno):
+    assert b"MAX30102 was not found" in for_uno(1).read_bytes()
+
+
+def test_the_max30102_sketch_reads_a_simulated_chip_on_an_uno(for_uno, cli, need_tool, tmp_path):
+    image, capture = for_uno(1, "-libraries", STAND_INS), tmp_path / "capture"
+    _, said = run_uno(image, cli, need_tool, "--duration", "5", "--record", capture)
+    assert "channel ir" in said
+    red = edgesig.recordings.read_recording(capture, column="red").samples
+    present = np.flatnonzero(np.isfinite(red))
+    assert len(present) > 20 and set(np.diff(red[present])) <= {1, *np.diff(present)}
+
+
+@pytest.fixture(scope="module")
+def for_host(library, need_tool, tmp_path_factory):
+    build = tmp_path_factory.mktemp("host")
+    includes = [f"-I{folder}" for folder in (library / "src", STAND_INS / "host", STAND_INS / "Wire")]
+    sources = [*(library / "src").glob("*.c"), STAND_INS / "Wire" / "chip.c"]
+    subprocess.run([need_tool("cc"), "-std=gnu11", "-O1", *STRICT, *includes, "-c", *sources], cwd=build, check=True)
+    subprocess.run([need_tool("ar"), "rcs", "library.a", *build.glob("*.o")], cwd=build, check=True)
+
+    def compile_sketch(name):
+        sketch = ["-include", "Arduino.h", "-x", "c++", library / "examples" / name / f"{name}.ino", "-x", "none"]
+        rest = [STAND_INS / "host" / "main.cpp", STAND_INS / "Wire" / "Wire.cpp", "library.a", "-o", name]
+        subprocess.run([need_tool("c++"), "-std=gnu++11", *STRICT, *includes, *sketch, *rest], cwd=build, check=True)
+        return build / name
+
+    return compile_sketch
+
+
+def test_the_analog_sketch_skips_numbers_when_it_is_held_up(for_host):
+    sent = subprocess.run([for_host("Stream"), "20", "held up"], capture_output=True, check=True).stdout
+    numbers = [item.values[0] for item in FramedParser().feed(sent) if isinstance(item, Reading)]
+    assert numbers[:1900] == [*range(1500), *range(1549, 1949)]
+
+
+def test_the_monitor_sketch_prints_windows_and_gaps(for_host):
+    lines = subprocess.run([for_host("Monitor"), "30", "held up"], capture_output=True, text=True).stdout.splitlines()
+    assert [line.partition(" s: ")[0] for line in lines] == ["10", "12", "14", "16", "26", "28"]
+    assert lines[3] == "16 s: samples were lost"
+    assert all(re.search(r": (no usable signal|(\d+ bpm, )?[A-Z]{2,3})$", line) for line in lines[:3] + lines[4:])
+
+
+def test_the_verify_sketch_passes_the_command_for_real_boards(for_host, cli):
+    board_end, host_end = os.openpty()
+    tty.setraw(host_end)
+    with subprocess.Popen([for_host("Verify"), "1000000"], stdin=board_end, stdout=board_end) as sketch:
+        try:
+            done = cli("hil", os.ttyname(host_end), "--seconds", "20", "--json")
+            with hil.connect(os.ttyname(host_end)) as board:
+                live = board.check_live(14)
+        finally:
+            sketch.kill()
+            os.close(board_end)
+            os.close(host_end)
+    report = json.loads(done.stdout)
+    assert (done.returncode, report["windows"], report["mismatches"], report["emulated"]) == (0, 6, 0, False)
+    assert report["instructions_per_inference"] is None and report["latency_unit"] == "ms"
+    assert live.windows >= 3 and live.differences == []
