@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,17 +84,17 @@ class Monitor:
         block = samples if plain else as_samples(samples)
         raw = self._front.raw
         # Most live blocks complete nothing. A short Python sum is the quickest test that they hold no NaN.
-        if len(block) < min(self._inputs_due - raw.count, 64) and self._gap_start is None:
-            if -LARGEST_SAMPLE < sum(block.tolist()) < LARGEST_SAMPLE:
-                raw.write(block)
-                return []
+        idle = len(block) < min(self._inputs_due - raw.count, 64) and self._gap_start is None
+        if idle and -LARGEST_SAMPLE < sum(block.tolist()) < LARGEST_SAMPLE:
+            raw.write(block)
+            return []
         events: list[Event] = []
         present = np.abs(block) < LARGEST_SAMPLE
         if np.count_nonzero(present) == len(block):
             self._take(block, events)
             return events
         edges = [0, *(np.flatnonzero(present[1:] != present[:-1]) + 1).tolist(), len(block)]
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             if present[start]:
                 self._take(block[start:stop], events)
             else:

@@ -20,7 +20,7 @@ _TIMES = np.arange(WINDOW) / RATE
 
 
 def noise_bank(count: int, rng: np.random.Generator) -> np.ndarray:
-    """[count, WINDOW] of conditioned noise: measured spectra, coloured noise, and the cadence of walking and running."""
+    """[count, WINDOW] of conditioned noise: measured spectra, 1/f noise, and the cadence of walking and running."""
     size = WINDOW + 2 * RATE
     bank = []
     for kind in rng.choice(3, count, p=[0.4, 0.35, 0.25]):
