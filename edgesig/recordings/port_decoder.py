@@ -31,6 +31,7 @@ _MAX_HELD = 30_000  # items, while the stream is being surveyed
 _LONGEST_SURVEY = 12.0  # seconds; for streams that never run for SURVEY_SECONDS without a pause
 _HINT_AFTER = 8.0  # SparkFun's plotter sketch is silent for 5 s
 _GIVE_UP_AFTER = 20.0  # seconds of bytes in which no reading is found
+_SENSOR_PATIENCE = 3.0  # seconds for a board to carry on with another sensor
 _NO_SENSOR = re.compile(r"was not found|not found\. please check", re.IGNORECASE)
 _BOOT_WORDS = re.compile(r"initiali[sz]|\breset|reboot|\brst:|starting|press any key", re.IGNORECASE)
 _BASELINE_LINES = range(400, 513)
@@ -81,6 +82,7 @@ class PortDecoder:
         self.plan: Plan | None = None
         self.status = "ok"
         self._name, self._fs, self._column, self._format, self._notify = name, fs, column, wire_format, notify
+        self._format_given = wire_format is not None
         self._voice = _Voice(notify)
         self._baseline = _BaselineFilter()
         self._parser: Parser | None = PARSERS[wire_format]() if wire_format else None
@@ -202,10 +204,10 @@ class PortDecoder:
 
     def _watch_start(self, now: float) -> None:
         """No reading yet: say why, as soon as that can be told."""
-        if _NO_SENSOR.search(self.last_words) and now - self._heard[-1] > 3:
+        if _NO_SENSOR.search(self.last_words) and now - self._heard[0] > _SENSOR_PATIENCE:
             raise InputError(f'the board has no sensor: it says "{self.last_words}"; check the wiring and power')
         if self._heard and self._heard[-1] - self._heard[0] > _GIVE_UP_AFTER:
-            cure = f"leave out --format {self._format}" if self._format else "load a sketch that prints the raw signal"
+            cure = "leave out --format" if self._format_given else "load a sketch that prints the raw signal"
             raise InputError(f"{self._name} sends bytes, but no samples that edgesig can read; {cure}")
         if now > _HINT_AFTER and not self._hinted:
             self._hinted = True

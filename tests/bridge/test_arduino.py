@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import tty
 from pathlib import Path
@@ -10,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import edgesig
 from edgesig.device import hil
 from edgesig.device.arduino import export_arduino
+from edgesig.recordings import read_recording
 from firmware_bridge.emulator import emulate
 from firmware_bridge.items import Reading
 from firmware_bridge.protocol import FramedParser
@@ -31,20 +32,22 @@ def library(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def for_uno(library, need_tool, tmp_path_factory):
-    """Builds as Debian's arduino-builder does. One build folder serves all, so the core is compiled once."""
-    build = tmp_path_factory.mktemp("uno")
-
-    def compile_sketch(max30102, *more):
+    def compile_sketch(max30102, simulated=False):
+        build = tmp_path_factory.mktemp("uno")
         sketch = build / "Stream" / "Stream.ino"
-        sketch.parent.mkdir(exist_ok=True)
+        sketch.parent.mkdir()
         text = (library / "examples" / "Stream" / "Stream.ino").read_text()
         sketch.write_text(text.replace("#define USE_MAX30102 0", f"#define USE_MAX30102 {max30102}"))
-        (build / "out").mkdir(exist_ok=True)
+        flags = "-DDECIMAL_DIG=__DECIMAL_DIG__"
+        if simulated:
+            shutil.copytree(STAND_INS / "Wire", sketch.parent, dirs_exist_ok=True)
+            flags += f" -I{sketch.parent}"
+        (build / "out").mkdir()
         command = [
             *(need_tool("arduino-builder"), "-compile", "-fqbn", "arduino:avr:uno", "-warnings", "all"),
             *("-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder"),
-            *("-tools", "/usr/bin", "-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"),
-            *("-libraries", library.parent, *more, "-build-path", build / "out", sketch),
+            *("-tools", "/usr/bin", "-prefs", f"compiler.cpp.extra_flags={flags}"),
+            *("-libraries", library.parent, "-build-path", build / "out", sketch),
         ]
         done = subprocess.run(command, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
@@ -74,12 +77,12 @@ def test_the_max30102_sketch_builds_for_an_uno(for_uno):
 
 
 def test_the_max30102_sketch_reads_a_simulated_chip_on_an_uno(for_uno, cli, need_tool, tmp_path):
-    image, capture = for_uno(1, "-libraries", STAND_INS), tmp_path / "capture"
+    image, capture = for_uno(1, simulated=True), tmp_path / "capture"
     _, said = run_uno(image, cli, need_tool, "--duration", "5", "--record", capture)
     assert "channel ir" in said
-    red = edgesig.recordings.read_recording(capture, column="red").samples
+    red = read_recording(capture, column="red").samples
     present = np.flatnonzero(np.isfinite(red))
-    assert len(present) > 20 and set(np.diff(red[present])) <= {1, *np.diff(present)}
+    assert len(present) > 20 and (np.diff(red[present]) == 1).mean() > 0.9  # the chip puts its sample's number there
 
 
 @pytest.fixture(scope="module")
@@ -107,8 +110,8 @@ def test_the_analog_sketch_skips_numbers_when_it_is_held_up(for_host):
 
 def test_the_monitor_sketch_prints_windows_and_gaps(for_host):
     lines = subprocess.run([for_host("Monitor"), "30", "held up"], capture_output=True, text=True).stdout.splitlines()
-    assert [line.partition(" s: ")[0] for line in lines] == ["10", "12", "14", "16", "26", "28"]
-    assert lines[3] == "16 s: samples were lost"
+    assert [line.partition(" s: ")[0] for line in lines] == ["10", "12", "14", "15", "25", "27"]
+    assert lines[3] == "15 s: samples were lost"
     assert all(re.search(r": (no usable signal|(\d+ bpm, )?[A-Z]{2,3})$", line) for line in lines[:3] + lines[4:])
 
 

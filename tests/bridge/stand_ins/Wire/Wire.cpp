@@ -6,6 +6,7 @@ TwoWire Wire;
 ISR(TIMER1_COMPA_vect) { chip_advance(10); }
 
 void TwoWire::begin() {
+    TCCR1A = 0;
     OCR1A = F_CPU / 64 / 100 - 1;
     TCCR1B = _BV(WGM12) | _BV(CS11) | _BV(CS10);
     TIMSK1 = _BV(OCIE1A);
