@@ -173,9 +173,7 @@ def _read(path: Path, args: argparse.Namespace) -> tuple[np.ndarray, float]:
 
 
 def _translate(args: argparse.Namespace) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    from edgesig.synth.translate import translate_record
-
-    made = translate_record(args.from_ecg, args.column, args.input_fs, args.generator or "unet", args.fs)
+    made = synth.translate_record(args.from_ecg, args.column, args.input_fs, args.generator or "unet", args.fs)
     seconds, marks = len(made.ppg) / made.fs, made.labels
     if marks and len(marks.beat_times) > 1:
         labels = beats_to_dict(from_annotations(marks), seconds)

@@ -9,6 +9,7 @@ from edgesig.synth.recording import Synthetic, generate, randomized
 from edgesig.synth.retime import RealPulses
 from edgesig.synth.rhythms import Stretch, rhythm_beats, scheduled_beats
 from edgesig.synth.sensor import Sensor
+from edgesig.synth.translate import ecg_to_ppg, translate_record
 from edgesig.synth.waves import Wave
 
 __all__ = [
@@ -23,10 +24,12 @@ __all__ = [
     "Stretch",
     "Synthetic",
     "Wave",
+    "ecg_to_ppg",
     "generate",
     "randomized",
     "render_ecg",
     "render_ppg",
     "rhythm_beats",
     "scheduled_beats",
+    "translate_record",
 ]

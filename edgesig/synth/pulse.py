@@ -16,6 +16,7 @@ MIN_RENDER_FS = 50.0  # slower signals are rendered at a multiple of their rate,
 FELT = 0.12  # a pulse under this share of its neighbours' size cannot be seen
 BEFORE, AFTER = 0.2, 0.7  # seconds of inflow around an upstroke
 _RECOIL_DELAY = 0.12
+_BEATS_AT_ONCE = 128
 
 _RANGES = {
     "refractory": (0.18, 0.36),
@@ -100,16 +101,15 @@ def render_ppg(
     body = circulation or Circulation.random(rng)
     ejections = eject(beats, body, arrival, rng)
     late, dicrotic = np.array([[body.late], [body.dicrotic]]) * rng.normal(1, 0.06, (2, len(beats)))
-    # A weak beat is over before its reflections return.
-    late = late * np.minimum(ejections.widths, 1) ** 2
+    # A short beat is over before its reflections return.
+    brevity = np.minimum(ejections.widths, 1)
+    late, dicrotic = late * brevity**2, dicrotic * brevity
 
-    def inflow(since: np.ndarray) -> np.ndarray:
-        phase = since / ejections.widths[:, None]
-        flow = _bump(phase, body.rise * (1 + 0.25 * np.tanh(phase / body.rise))) + late[:, None] * _bump(
-            phase - body.late_delay, 0.06
-        )
+    def inflow(phase: np.ndarray, rows: slice) -> np.ndarray:
+        first = _bump(phase, body.rise * (1 + 0.25 * np.tanh(phase / body.rise)))
         notch = phase - body.dicrotic_delay
-        return flow + dicrotic[:, None] * (_bump(notch, 0.065) - 0.6 * _bump(notch + 0.07, 0.035))
+        rebound = _bump(notch, 0.065) - 0.6 * _bump(notch + 0.07, 0.035)
+        return first + late[rows, None] * _bump(phase - body.late_delay, 0.06) + dicrotic[rows, None] * rebound
 
     grid = Grid.covering(seconds, fs)
     return drain(grid.sum_pulses(ejections, inflow), grid, ejections, body.drain, body.high_pass)
@@ -168,14 +168,21 @@ class Grid:
     def times(self) -> np.ndarray:
         return (np.arange(self.size) - self.first) / self.fs
 
-    def sum_pulses(self, ejections: Ejections, shape: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Add up `shape(seconds since each ejection [beats, samples])`, scaled by the strokes."""
-        centres = ejections.times * self.fs + self.first
-        index = centres.astype(np.int64)[:, None] + np.arange(-round(BEFORE * self.fs), round(AFTER * self.fs))
-        flows = shape((index - centres[:, None]) / self.fs) * ejections.strokes[:, None]
-        delay = round(_RECOIL_DELAY * self.fs)
-        flows[:, delay:] -= ejections.recoils[:, None] * flows[:, :-delay]
-        return np.bincount((np.clip(index, -1, self.size) + 1).ravel(), flows.ravel(), self.size + 2)[1:-1]
+    def sum_pulses(self, ejections: Ejections, shape: Callable[[np.ndarray, slice], np.ndarray]) -> np.ndarray:
+        """Add up `shape(phase [beats, samples], those beats)` times the strokes. Phase is in a normal beat's seconds."""
+        total, delay = np.zeros(self.size + 2), round(_RECOIL_DELAY * self.fs)  # the two ends catch what falls outside
+        reach = np.arange(-round(BEFORE * self.fs), round(AFTER * self.fs))
+        for start in range(0, len(ejections.times), _BEATS_AT_ONCE):
+            rows = slice(start, start + _BEATS_AT_ONCE)
+            centres = ejections.times[rows, None] * self.fs + self.first
+            index = centres.astype(np.int64) + reach
+            phase = (index - centres) / (self.fs * ejections.widths[rows, None])
+            flows = shape(phase, rows) * ejections.strokes[rows, None]
+            flows[:, delay:] -= ejections.recoils[rows, None] * flows[:, :-delay]
+            index = np.clip(index + 1, 0, self.size + 1).ravel()
+            summed = np.bincount(index - index.min(), flows.ravel())
+            total[index.min() :][: len(summed)] += summed
+        return total[1:-1]
 
 
 def drain(inflow: np.ndarray, grid: Grid, ejections: Ejections, time_constant: float, high_pass: float) -> Ppg:

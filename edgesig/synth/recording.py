@@ -90,7 +90,7 @@ def generate(
     check_range("seconds × fs", seconds * fs, 10, MAX_SAMPLES, "samples")
     beats = _beats(rhythm, seconds, heart_rng)
     arrivals = _arrivals(beats, seconds, arrival, arrival_step)
-    noises = [noise] if isinstance(noise, Noise) else noise if isinstance(noise, Sequence) else [Noise(level=noise)]
+    noises = _noises(noise)
 
     signals, labels = {}, {}
     if signal != "ecg":
@@ -171,6 +171,16 @@ def _with_lead_in(beats: Beats) -> Beats:
     earlier = earlier[earlier < 0]
     rows = np.concatenate([np.zeros(len(earlier), int), np.arange(len(beats))])
     return Beats(np.concatenate([earlier, beats.times]), beats.kinds[rows], beats.rhythms[rows])
+
+
+def _noises(noise: float | Noise | Sequence[Noise]) -> Sequence[Noise]:
+    if isinstance(noise, Noise):
+        return [noise]
+    if not isinstance(noise, Sequence):
+        return [Noise(level=noise)]
+    if not all(isinstance(part, Noise) for part in noise):
+        raise InputError(f'noise must be a level, or one or more Noise, such as Noise("walking", 0.3); got {noise!r}')
+    return noise
 
 
 def _arrivals(beats: Beats, seconds: float, arrival: float, step: Step | None) -> np.ndarray:

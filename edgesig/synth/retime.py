@@ -67,7 +67,8 @@ class RealPulses:
         """The pulses of the most regular `seconds` in a raw PPG of either polarity."""
         check_rate(fs)
         raw = as_samples(samples)
-        if np.isfinite(raw).sum() < 6 * fs:
+        known = raw[np.isfinite(raw)]
+        if len(known) < 6 * fs or not np.ptp(known):
             raise InputError("a recording to take pulses from must hold 6 s of signal or more")
         signal = band_pass(raw, fs, 0.4, 0.45 * fs) * pulse_polarity(raw, fs)
         upstrokes, size = detect_upstrokes(signal, fs), min(round(seconds * fs), len(raw))
@@ -106,8 +107,7 @@ class RealPulses:
             raw, strokes=raw.strokes / own.strokes.mean(), widths=np.minimum(raw.widths / own.widths.mean(), 1.15)
         )
         grid = Grid.covering(seconds, fs)
-        widths = ejections.widths[:, None]
-        inflow = grid.sum_pulses(ejections, lambda since: np.interp(since / widths, self.offsets, self.template, 0, 0))
+        inflow = grid.sum_pulses(ejections, lambda phase, _: np.interp(phase, self.offsets, self.template, 0, 0))
         # The recording's own high-pass is in its template already.
         return drain(inflow + self._texture(grid, ejections, rng), grid, ejections, self.time_constant, 0.0)
 

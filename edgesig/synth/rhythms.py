@@ -68,12 +68,13 @@ def scheduled_beats(schedule: Sequence[Stretch], rng: np.random.Generator) -> Be
     fibrillating: list[bool] = []
     now, end = -LEAD_IN - rng.uniform(0, 2), 0.0
     for number, stretch in enumerate(schedule, 1):
-        end += stretch.seconds
+        start, end = end, end + stretch.seconds
+        earliest = start if number > 1 else now  # a rhythm's first beat must not reach back into the one before
         stop = end + (LEAD_IN if number == len(schedule) else 0)
-        for interval, kind in _steps(stretch, resting_rate, end - stretch.seconds - now, rng):
+        for interval, kind in _steps(stretch, resting_rate, start - now, rng):
             if now + interval >= stop:
                 break
-            now += interval
+            now = max(now + interval, earliest)
             times.append(now)
             kinds.append(kind)
             fibrillating.append(stretch.rhythm == "AF")
