@@ -53,9 +53,10 @@ class CompiledNetwork:
 
 
 def compile_graph(graph: Graph) -> CompiledNetwork:
-    """Build the graph's C with $CC or the system's compiler. The result is cached for this user and CPU."""
+    """Build the graph's C with $CC or the system's compiler. The result is cached for this user."""
     sources = to_c(graph, "network")
-    key = _digest(json.dumps([sources, FLAGS, os.environ.get("CC"), _cpu_identity()]).encode())
+    machine = [platform.system(), platform.machine(), ctypes.sizeof(ctypes.c_void_p)]  # a home folder can be shared
+    key = _digest(json.dumps([sources, FLAGS, os.environ.get("CC"), machine]).encode())
     cache = _private_cache()
     for path in cache.glob(f"{key}-*.so") if cache else ():
         with contextlib.suppress(OSError):  # pruned meanwhile, or on a mount that forbids running code
@@ -88,10 +89,9 @@ def _build(sources: Mapping[str, str], folder: Path) -> Path:
     for name, text in sources.items():
         (folder / name).write_text(text, encoding="utf-8")
     command = [*_compiler(), *FLAGS, "-o", "network.so", *(name for name in sources if name.endswith(".c"))]
-    for tuning in (["-march=native"], []):  # not every compiler knows the flag
-        done = subprocess.run([*command, *tuning], cwd=folder, capture_output=True, check=False)
-        if done.returncode == 0 and (folder / "network.so").is_file():
-            return folder / "network.so"
+    done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+    if done.returncode == 0 and (folder / "network.so").is_file():
+        return folder / "network.so"
     said = " ".join(done.stderr.decode(errors="replace").split())[:400]
     raise QuantizeError(f"{command[0]} could not build the network ({said}); check CC, or choose another backend")
 
@@ -115,15 +115,6 @@ def _private_cache() -> Path | None:
         return None
     private = os.name != "posix" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
     return folder if private else None
-
-
-def _cpu_identity() -> list[str]:
-    """A home folder or an SD card can move to a CPU that lacks instructions the library uses."""
-    lines = []
-    with contextlib.suppress(OSError):
-        lines = Path("/proc/cpuinfo").read_text(errors="replace").splitlines()
-    features = {line for line in lines if line.startswith(("flags", "Features", "isa", "CPU part"))}
-    return [platform.system(), platform.machine(), str(ctypes.sizeof(ctypes.c_void_p)), *sorted(features)]
 
 
 def _digest(content: bytes) -> str:

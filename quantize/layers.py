@@ -80,7 +80,7 @@ class Conv(Operation):
     def accumulate(self, values: np.ndarray, zero_point: int) -> np.ndarray:
         """Exact integer sums, taken in the narrowest float type that holds them because BLAS is fast."""
         exact = np.float32 if self.weight_sums().max() * 255 < 1 << 24 else np.float64
-        return self.correlate(values.astype(exact) - exact(zero_point)).astype(np.int32)
+        return self.correlate(np.subtract(values, zero_point, dtype=exact)).astype(np.int32)
 
     def requantize(self, sums: np.ndarray, zero_point: int) -> np.ndarray:
         shifts = self.shifts.astype(np.int32)

@@ -31,7 +31,7 @@ typedef struct {
 
 /* r0 weights, r1 input, lr input_step, r2 and r3 two positions' inputs, r12 a weight word, r4-r7 and r8-r11 sums */
 #define TWO_CHANNELS(low0, mixed0, low1, mixed1)     \
-    "ldr.w  r12, [r0], #4\n"                         \
+    "ldr    r12, [r0], #4\n"                         \
     "smlad  " #mixed0 ", r12, r2, " #mixed0 "\n"     \
     "smlad  " #mixed1 ", r12, r3, " #mixed1 "\n"     \
     "sxtb16 r12, r12\n"                              \
@@ -44,7 +44,7 @@ typedef struct {
     "sxtb16 r3, r3\n"                                \
     "sxtb16 r2, r2\n" FOUR_CHANNELS                  \
     "ldr.w  r3, [r1, lr]\n"                          \
-    "ldr.w  r2, [r1], #4\n"                          \
+    "ldr    r2, [r1], #4\n"                          \
     "sxtb16 r3, r3, ror #8\n"                        \
     "sxtb16 r2, r2, ror #8\n" FOUR_CHANNELS
 #define STORE(channel, sum0, sum1) /* r2 and r3 point at two positions' outputs */ \
