@@ -17,4 +17,5 @@ def import_extra(name: str, extra: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         package = name.partition(".")[0]
-        raise QuantizeError(f'this needs the package {package}; run: pip install "edgesig[{extra}]"') from error
+        cure = f'in the edgesig folder, run: pip install ".[{extra}]"'
+        raise QuantizeError(f"this needs the package {package}; {cure}") from error

@@ -68,7 +68,10 @@ def _to_torch(windows: np.ndarray) -> torch.Tensor:
 def _inference_copy(module: nn.Module) -> nn.Module:
     if not isinstance(module, nn.Module):
         raise QuantizeError(f"module must be a torch.nn.Module; got {type(module).__name__}")
-    return copy.deepcopy(module).cpu().float().eval()
+    try:
+        return copy.deepcopy(module).cpu().float().eval()
+    except (RuntimeError, TypeError) as error:
+        raise QuantizeError(f"cannot copy {type(module).__name__}; remove its hooks or weight_norm: {error}") from error
 
 
 def _check_reading(network: Network, sample: np.ndarray, expected: list[np.ndarray]) -> None:
