@@ -177,7 +177,7 @@ def _is_waveform(values: np.ndarray) -> bool:
 
 
 def _likeliest(indices: list[int], series: list[np.ndarray], fs: float | None, kind: str, favour: float = 1) -> int:
-    """The most pulse-like column. The first's score is times `favour`, so that like channels are taken in their order."""
+    """The most pulse-like column. `favour` scales the first's score, so like channels go in their order."""
     if len(indices) == 1:
         return indices[0]
     longest = max(len(series[index]) for index in indices)

@@ -99,6 +99,6 @@ def measure(clock: Clock, times: np.ndarray, given_fs: float | None) -> tuple[Pa
         return pace, None
     fs = 1 / (pace.period * unit)
     # A whole number of hertz is taken where the stamps cannot tell the difference.
-    whole = abs(fs - round(fs)) * len(times) / fs < 0.5 and fs >= 1
+    whole = abs(fs - round(fs)) / fs < max(0.5 / len(times), 1e-4) and fs >= 1
     fs = float(round(fs)) if whole else float(f"{fs:.6g}")
     return Pace(1 / (fs * unit), pace.least_hole, pace.burst), fs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -12,7 +13,6 @@ from edgesig.runtime.resample import RATE
 from edgesig.view import words
 from edgesig.view.findings import Strip
 from edgesig.view.state import Run
-from edgesig.view.trace import usual_range
 
 WIDTH, LEFT, RIGHT = 960, 64, 20
 COLUMNS = WIDTH - LEFT - RIGHT
@@ -105,9 +105,9 @@ def rhythm_timeline(timeline: Sequence[Run], seconds: float) -> str:
         levels = np.ceil(5 * shares - 1e-3).astype(int)
         changes = np.flatnonzero(np.diff(levels, prepend=-1, append=-1))
         parts += [
-            f'<rect class="{name}" x="{LEFT + start}" y="{_LANE * row + 2}" width="{stop - start}" height="{_LANE - 5}" '
-            f'opacity="{levels[start] / 5:g}"/>'
-            for start, stop in zip(changes[:-1], changes[1:], strict=True)
+            f'<rect class="{name}" x="{LEFT + start}" y="{_LANE * row + 2}" width="{stop - start}" '
+            f'height="{_LANE - 5}" opacity="{levels[start] / 5:g}"/>'
+            for start, stop in itertools.pairwise(changes)
             if levels[start] > 0
         ]
     return _svg(WIDTH, _LANE * len(lanes) + 22, "Rhythm of each window over time", parts)
@@ -146,9 +146,10 @@ def poincare(beats: np.ndarray, intervals: np.ndarray, timeline: Sequence[Run]) 
 def strip_chart(strip: Strip, beats: np.ndarray) -> str:
     height, window = 96, strip.window
     scale = (WIDTH - 2 * RIGHT) / (window.end - window.start)
-    low, high = usual_range(strip.trace)
+    shown = strip.trace[np.isfinite(strip.trace)]
+    low, high = (shown.min(), shown.max()) if len(shown) and np.ptp(shown) else (-1.0, 1.0)
     x = RIGHT + scale * np.arange(len(strip.trace)) / RATE
-    y = 3 + (height - 6) * np.clip((high - strip.trace) / (high - low), 0, 1)
+    y = 3 + (height - 6) * (high - strip.trace) / (high - low)
     parts = []
     for second in range(math.ceil(window.start), math.floor(window.end) + 1):
         at = RIGHT + scale * (second - window.start)

@@ -30,7 +30,7 @@ def render(title: str, found: Findings, summary: Summary, hop: float, notes: Seq
             f"<h1>{heading}</h1>",
             f'<p class="muted">Pulse rhythm report · {words.length(summary.seconds)} of PPG at {summary.fs:.5g} Hz · '
             f"{summary.samples:,} samples, {summary.lost:,} lost</p>",
-            f'<p class="notice">{words.DISCLAIMER} Rhythms here are a model\'s estimates from the pulse wave.</p>',
+            f'<p class="notice">{words.DISCLAIMER} All results are a model\'s estimates.</p>',
             _figures(found, summary),
             *body,
             "<footer>" + "".join(f"<p>{escape(printable(note))}</p>" for note in notes) + "</footer>",
@@ -43,12 +43,12 @@ def _figures(found: Findings, summary: Summary) -> str:
     rate = burden = variability = ("--", words.NO_SIGNAL)
     if summary.heart_rate is not None:
         low, high = np.quantile(found.rates, [0.05, 0.95])
-        rate = (f"{summary.heart_rate:.0f} bpm", f"median; 5-95%: {low:.0f}-{high:.0f}")
+        rate = (f"{summary.heart_rate:.0f} bpm", f"median<br>90% in {low:.0f} to {high:.0f}")
     if summary.af_burden is not None:
         burden = (f"{summary.af_burden:.1%}".replace(".0%", "%"), "of the rated time")
         variability = ("--", "too little sinus rhythm")
     if summary.rmssd_ms is not None:
-        variability = (f"{summary.rmssd_ms:.0f} ms", f"in sinus; SDNN {summary.sdnn_ms:.0f} ms")
+        variability = (f"{summary.rmssd_ms:.0f} ms", f"in sinus rhythm<br>SDNN {summary.sdnn_ms:.0f} ms")
     kinds = [episode.rhythm for episode, _ in found.episodes]
     counts = ", ".join(f"{kinds.count(name)} {name}" for name in RHYTHMS if name in kinds)
     usable = summary.usable_seconds
@@ -95,7 +95,8 @@ def _sections(found: Findings, summary: Summary, hop: float) -> list[str]:
 def _figure(name: str, colour: str, detail: str, strip: Strip | None, beats: np.ndarray) -> str:
     rate = f"; {strip.window.heart_rate:.0f} bpm in this strip" if strip and strip.window.heart_rate else ""
     chart = charts.strip_chart(strip, beats) if strip else ""
-    return f'<figure><figcaption><i class="{colour}"></i><b>{name}</b> <span>{detail}{rate}</span></figcaption>{chart}</figure>'
+    caption = f'<i class="{colour}"></i><b>{name}</b> <span>{detail}{rate}</span>'
+    return f"<figure><figcaption>{caption}</figcaption>{chart}</figure>"
 
 
 def _rhythm_table(found: Findings) -> str:
@@ -103,7 +104,8 @@ def _rhythm_table(found: Findings) -> str:
     for name, start, end in found.timeline:
         seconds[name] += end - start
     rows = [
-        f'<tr><td><i class="{name}"></i>{name} <span class="muted">{words.RHYTHM_NAMES.get(name, words.NO_SIGNAL)}</span></td>'
+        f'<tr><td><i class="{name}"></i>{name} '
+        f'<span class="muted">{words.RHYTHM_NAMES.get(name, words.NO_SIGNAL)}</span></td>'
         f"<td>{words.length(time) if time else '--'}</td><td>{time / sum(seconds.values()):.1%}</td></tr>"
         for name, time in seconds.items()
     ]

@@ -24,7 +24,7 @@ _COLUMNS_A_SECOND = 10
 _DOTS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])  # the bits of a braille cell, 4 rows by 2
 _COLOURS = {"SR": "32", "PVC": "33", "PAC": "36", "VT": "35", "SVT": "34", "AF": "31", "refused": "2"}
 _QUALITY_COLOURS = {"good": "32", "poor": "33", "none": "31"}
-_TO_ASCII = str.maketrans("♥·█▲─×░", "*-#^-x.")
+_TO_ASCII = str.maketrans("♥·█━▲─×░", "*.#=^-x.")
 _NO_WRAP, _WRAP, _HIDE_CURSOR, _SHOW_CURSOR = "\x1b[?7l", "\x1b[?7h", "\x1b[?25l", "\x1b[?25h"
 
 
@@ -111,8 +111,8 @@ class Painter:
 
     def _swatch(self, name: str) -> str:
         if name == "refused":
-            return self.paint("░", "2")
-        return self.paint("█", _COLOURS[name]) if self._colour else "─" if name == "SR" else name[len(name) // 3]
+            return self.paint("·", "2")
+        return self.paint("━", _COLOURS[name]) if self._colour else "─" if name == "SR" else name[len(name) // 3]
 
     def _link(self, view: Snapshot) -> str:
         source = view.source

@@ -1,0 +1,210 @@
+"""`edgesig run`, `demo` and `bench` as a user calls them. Results are compared with `analyze`, not with numbers."""
+
+import json
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import edgesig
+from edgesig.cli.main import main
+from edgesig.recordings import read_recording, write_signals
+from edgesig.session_demo import FS, demo_signal
+
+COMMAND = [sys.executable, "-m", "edgesig"]
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return np.rint(60_000 - 500 * demo_signal()[:3000])
+
+
+@pytest.fixture
+def recording(tmp_path, counts):
+    write_signals(tmp_path / "pulse.csv", {"ppg": counts}, FS)
+    return tmp_path / "pulse.csv"
+
+
+@pytest.fixture
+def call(capsys):
+    """The command in this process, which is quicker: its status, stdout and stderr."""
+    return lambda *arguments: (main(list(map(str, arguments))), *capsys.readouterr())
+
+
+def events(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def start(*arguments):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], text=True, **pipes)
+
+
+def test_json_is_what_the_monitor_gives(call, tmp_path, counts):
+    gapped = np.where(np.arange(3000) // 100 == 15, np.nan, counts)
+    write_signals(tmp_path / "gap.csv", {"ppg": gapped}, FS)
+    status, out, err = call("run", tmp_path / "gap.csv", "--json", "--hop", 1, "--ecg")
+    monitor = edgesig.Monitor(FS, hop=1, ecg=True)
+    expected = [event.to_dict() for event in [*monitor.push(gapped), *monitor.flush(), monitor.summary()]]
+    assert (status, events(out)) == (0, expected)
+    assert {"type": "gap", "start": 15.0, "end": 16.0} in expected
+    assert (expected[-1]["samples"], expected[-1]["lost"], expected[-1]["windows"]) == (2900, 100, 11)
+    assert "not a medical device" in err
+
+
+def test_piped_output_is_plain_lines(call, recording):
+    status, out, _ = call("run", recording, "--duration", 20)
+    assert status == 0
+    assert "not a medical device" in out.splitlines()[0]
+    assert re.findall(r"^00:\d\d-00:(\d\d)", out, re.MULTILINE) == ["10", "12", "14", "16", "18", "20"]
+    assert "2,000 samples" in out
+    assert "\x1b" not in out
+
+
+def test_the_demo_is_its_signal_through_the_same_path(call):
+    status, out, _ = call("demo", "--json")
+    windows = [event for event in events(out) if event["type"] == "window"]
+    assert (status, windows) == (0, [window.to_dict() for window in edgesig.analyze(demo_signal(), FS).windows])
+
+
+def test_standard_input_reads_as_the_file_does(cli, call, recording):
+    piped = cli("run", "-", "--json", input=recording.read_text())
+    assert (piped.returncode, piped.stdout) == call("run", recording, "--json")[:2]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".hea", ".edf"])
+def test_monitoring_stays_light(tmp_path, counts, suffix):
+    write_signals(path := tmp_path / f"r{suffix}", {"ppg": counts}, FS)
+    heavy = "{'torch', 'scipy', 'pandas', 'wfdb', 'matplotlib'}"
+    code = f"import sys; from edgesig.cli.main import main; assert not main(sys.argv[1:]); print({heavy} & set(sys.modules))"
+    done = subprocess.run([sys.executable, "-c", code, "run", path], capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines()[-1] == "set()"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_live_pipe_with_its_summary_and_files(tmp_path, counts, number):
+    with start("run", "-", "--fs", FS, "--json", "--save-csv", tmp_path / "out") as process:
+        process.stdin.write("".join(f"{value}\n" for value in counts[:1500]) + "59")
+        process.stdin.flush()
+        next(line for line in process.stdout if '"window"' in line)  # results come while the pipe is open
+        process.send_signal(number)
+        summary = events(process.stdout.read())[-1]
+    assert (process.returncode, summary["type"], summary["samples"]) == (0, "summary", 1500)
+    assert len((tmp_path / "out.windows.csv").read_text().splitlines()) == 1 + summary["windows"]
+
+
+def test_a_closed_pipe_ends_the_run_quietly(tmp_path, recording):
+    with start("run", recording, "--json", "--save-wfdb", tmp_path / "out") as process:
+        process.stdout.close()
+        assert "Error" not in process.stderr.read()
+    assert process.returncode == 0
+    assert (tmp_path / "out.windows").exists()
+
+
+def test_the_page_is_on_loopback_and_stops_with_the_run(recording):
+    with start("run", recording, "--web", 0, "--speed", 0.01) as process:
+        url = re.search(r"http://127\.0\.0\.1:\d+/", process.stderr.readline())[0]
+        process.stdout.readline()
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + "state") as response:
+            assert json.load(response)["source"] == "pulse.csv"
+        process.terminate()
+        assert "Signal" in process.stdout.read()
+    assert process.returncode == 0
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".hea", ".edf"])
+def test_the_saved_ecg_says_that_it_is_an_estimate(call, tmp_path, recording, counts, suffix):
+    path = tmp_path / f"ecg{suffix}"
+    assert call("run", recording, "--no-gate", "--save-ecg", path)[0] == 0
+    assert b"estimated from PPG, not diagnostic" in path.read_bytes()[:600]
+    saved, expected = read_recording(path, kind="ecg"), edgesig.analyze(counts, FS, gate=False, ecg=True)
+    assert saved.fs == expected.ecg_fs
+    np.testing.assert_allclose(saved.samples, expected.ecg, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--fs", 5], "10 to 2000"),
+        (["--hop", 20], "hop must be"),
+        (["--model", "nowhere"], "the bundle nowhere"),
+        (["--baud", 9600], "for serial ports"),
+        (["--web", "x"], "port number"),
+        (["--host", "localhost"], "add --web"),
+        (["--save-csv", "nowhere/out"], "does not exist"),
+        (["--save-ecg", "pulse.csv"], "add --overwrite"),
+        (["--save-ecg", "pulse.csv", "--overwrite"], "being read"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_output(call, monkeypatch, recording, flags, message):
+    monkeypatch.chdir(recording.parent)
+    before = recording.read_bytes()
+    status, out, err = call("run", recording, *flags)
+    assert (status, out, recording.read_bytes()) == (2, "", before)
+    assert message in err
+
+
+def test_bench_reports_every_stage(call):
+    status, out, _ = call("bench", "--json", "--seconds", 20, "--backend", "onnx")
+    measured = json.loads(out)
+    assert (status, [result["model"] for result in measured["results"]]) == (0, ["rhythm", "ecg"])
+    assert measured["hardware"]["processor"]
+    for result in measured["results"]:
+        assert list(result["stages_ms"]) == ["resample and filter", "normalise", "network", "sample to event"]
+        assert all(0 < stage["p50"] <= stage["p95"] <= stage["p99"] for stage in result["stages_ms"].values())
+        assert 1 < result["signal_delay_s"] <= 4.1
+
+
+def test_the_systemd_unit_is_valid_and_its_command_runs(call, need_tool, tmp_path, recording):
+    unit = (Path(__file__).parents[2] / "deploy/edgesig.service").read_text()
+    program, *arguments = shlex.split(re.search("^ExecStart=(.*)", unit, re.MULTILINE)[1])
+    assert call(*(recording if word == "${SOURCE}" else word for word in arguments if word != "$OPTIONS"))[0] == 0
+    (tmp_path / "edgesig.service").write_text(unit.replace(program, sys.executable))
+    checked = subprocess.run(
+        [need_tool("systemd-analyze"), "verify", tmp_path / "edgesig.service"], capture_output=True
+    )
+    assert (checked.returncode, b"edgesig.service" in checked.stderr) == (0, False)
+
+
+USER_FILES = [  # the file, the rate to give, and then its channel, rate, samples and lost samples
+    ("user_files/pulse_no_header.csv", 100, "column 1", 100, 2483, 0),
+    ("user_files/pulse_datetime.csv", None, "hr", 100, 6000, 0),
+    ("user_files/max30102_ir.log", 25, "column 1", 25, 1000, 0),
+    ("user_files/max30102_ticks.dat", 140, "column [23]", 140, 937, 0),
+    ("user_files/max30102_4s.csv", 25, "IR", 25, 100, 0),
+    ("user_files/arduino_2s.csv", None, "PPG", 49, 100, 0),
+    ("user_files/banglejs_sitting.csv", None, "PPG_r", 25, 765, 76),
+    ("user_files/bidmc_01_Signals.csv", None, "PLETH", 125, 7500, 0),
+    ("user_files/wrist_bike.edf", None, "wrist_ppg", 256, 106_240, 0),
+    ("e4_stress/S05", None, "column 1", 64, 96_000, 0),
+    ("galaxyppg/P02/GalaxyWatch/PPG.csv", None, "ppg", 24.9, 94_200, 315),
+]
+
+
+@pytest.mark.parametrize(("name", "given", "channel", "fs", "samples", "lost"), USER_FILES)
+def test_files_as_people_saved_them(call, data_dir, name, given, channel, fs, samples, lost):
+    status, out, err = call("run", data_dir / name, "--json", "--hop", 10, *(["--fs", given] if given else []))
+    summary = events(out)[-1]
+    assert (status, summary["samples"]) == (0, samples)
+    assert (summary["fs"], summary["lost"]) == (pytest.approx(fs, rel=0.012), pytest.approx(lost, rel=0.1))
+    assert re.search(f': "?{channel}"?[ ,]', err)
+    assert ("shorter than one window" in err) == (samples < 10 * fs) == (summary["windows"] == 0)
+    assert (call("run", data_dir / name, "--duration", 1)[0] == 2) == bool(given)
+
+
+def test_heart_rates_of_saved_files(call, data_dir):
+    def windows(name, fs):
+        out = call("run", data_dir / "user_files" / name, "--fs", fs, "--json")[1]
+        return [event for event in events(out) if event["type"] == "window"]
+
+    assert np.median(
+        [w["heart_rate"] for w in windows("pulse_no_header.csv", 100) if w["heart_rate"]]
+    ) == pytest.approx(59, abs=2)
+    after_the_step = edgesig.analyze(np.loadtxt(data_dir / "user_files/max30102_ir.log")[50:], 25).windows
+    assert [w["heart_rate"] for w in windows("max30102_ir.log", 25)[2:]] == [w.heart_rate for w in after_the_step[1:]]

@@ -1,0 +1,70 @@
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from edgesig.session import Step
+from edgesig.view.terminal import Painter, plot
+
+
+def panel(state, width=80, height=24, unicode=True):
+    return Painter(colour=False, unicode=unicode).panel(state.snapshot(), width, height)
+
+
+def test_a_ramp_is_drawn_dot_by_dot():
+    assert plot(np.array([0, 1 / 3, 2 / 3, 1, np.nan, np.nan]), 1, braille=True) == ["⡠⠊ "]
+
+
+def test_the_panel_has_the_reading_the_link_and_the_warnings(state_at):
+    text = "\n".join(panel(state_at(64)))
+    for part in ("75 bpm", "AF atrial fibrillation 90%", "quality good", "AF episode", "link ok", "1,234 lost", "▲"):
+        assert part in text
+    assert "not diagnostic" in text
+    assert "not a medical device" in text
+
+
+def test_raw_counts_are_turned_pulse_up(state_at):
+    slopes = np.diff(state_at(20).snapshot().trace)
+    assert slopes.max() > -2 * slopes.min()
+
+
+def test_no_reading_is_shown_for_refused_signal_a_gap_or_a_dead_link(state_at):
+    assert "-- bpm   no usable signal" in panel(state_at(110))[1]
+    state = state_at(20)
+    state.update(Step(np.full(5, np.nan), [], 0.0))
+    assert "-- bpm" in panel(state)[1]
+    state = state_at(20)
+    state.snapshot().source.status = "unplugged"
+    assert "-- bpm" in panel(state)[1]
+    assert "link unplugged" in panel(state)[-2]
+
+
+@pytest.mark.parametrize(("width", "height"), [(10, 4), (40, 12), (120, 60)])
+@pytest.mark.parametrize("seconds", [0, 120])
+def test_the_panel_fits_any_terminal(state_at, width, height, seconds):
+    lines = panel(state_at(seconds, name="\x1b[2Jboard"), width, height, unicode=False)
+    assert len(lines) < height
+    assert all(line.isascii() and line.isprintable() for line in lines)
+
+
+def test_the_demo_draws_in_a_terminal_and_restores_it(need_module):
+    ours, theirs = need_module("pty").openpty()
+    environment = {**os.environ, "TERM": "xterm", "PYTHONIOENCODING": "utf-8", "COLUMNS": "80", "LINES": "24"}
+    command = [sys.executable, "-m", "edgesig", "demo", "--duration", "13"]
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment) as process:
+        os.close(theirs)
+        output = b""
+        try:
+            while chunk := os.read(ours, 65536):
+                output += chunk
+        except OSError:  # how Linux reports that the other end has closed
+            pass
+    os.close(ours)
+    text = output.decode()
+    assert process.returncode == 0
+    assert re.search("[\u2801-\u28ff]{3}", text)
+    assert "1,300 samples" in text
+    assert text.rindex("\x1b[?25h") > text.rindex("\x1b[?25l")

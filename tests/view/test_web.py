@@ -1,0 +1,91 @@
+import http.client
+import json
+import socket
+from urllib.parse import urlsplit
+
+import pytest
+
+from edgesig import InputError
+from edgesig.view.state import LiveState
+from edgesig.view.web import MAX_CONNECTIONS, serve
+
+MARKUP = "<img src=x onerror=\"document.title='changed'\"><b>finger?</b>"
+PAINTED = """id => {
+    const canvas = document.getElementById(id);
+    return canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.filter(v => v > 200).length > 3000
+}"""
+
+
+def get(url, path, **headers):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
+    try:
+        connection.request("GET", path, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read()
+    finally:
+        connection.close()
+
+
+def wait_for_text(page, selector, text):
+    page.locator(selector).filter(has_text=text).wait_for()
+
+
+def test_the_page_shows_the_monitor_and_fetches_nothing_else(page, state_at):
+    state = state_at(64, name="<i>board")
+    state.add_message(MARKUP)
+    with serve(state, "127.0.0.1", 0) as url:
+        page.goto(url)
+        wait_for_text(page, "#episode", "AF episode")
+        shown = {name: page.text_content(f"#{name}") for name in ("rate", "rhythm", "quality", "lost", "link", "work")}
+        assert shown == {
+            "rate": "75",
+            "rhythm": "AF",
+            "quality": "good",
+            "lost": "1,234",
+            "link": "live",
+            "work": "2.0 ms",
+        }
+        assert page.locator("#chances .value").all_text_contents() == ["2%"] * 5 + ["90%"]
+        assert page.inner_text("#ecg-label") == "estimated from PPG, not diagnostic"
+        assert "not a medical device" in page.inner_text("footer")
+        assert page.text_content("#messages") == MARKUP
+        assert page.locator("#messages *, #source *").count() == 0
+        for canvas in ("ppg", "ecg", "timeline"):
+            assert any(page.evaluate(PAINTED, canvas) or page.wait_for_timeout(100) for _ in range(600))
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert all(address.startswith(url) for address in page.asked)
+
+
+def test_the_page_drops_its_reading_when_cut_off_and_then_reconnects(page, state_at):
+    with serve(state_at(20), "127.0.0.1", 0) as url:
+        page.goto(url)
+        wait_for_text(page, "#rate", "75")
+    wait_for_text(page, "#link", "reconnecting")
+    assert page.text_content("#rate") == "--"
+    with serve(state_at(110), "127.0.0.1", urlsplit(url).port):
+        wait_for_text(page, "#rhythm-name", "no usable signal")
+        assert page.text_content("#episodes") == "AF 00:30 to 01:10"
+
+
+def test_browsers_that_stall_hold_up_neither_the_monitor_nor_the_others(state_at, script):
+    state = state_at(0)
+    with serve(state, "127.0.0.1", 0) as url:
+        stalled = [socket.create_connection(("127.0.0.1", urlsplit(url).port)) for _ in range(MAX_CONNECTIONS // 2)]
+        for connection in stalled:
+            connection.sendall(b"GET /state HTTP/1.1\r\n")
+        for step in script(30):
+            state.update(step)
+        assert json.loads(get(url, "/state")[1])["now"] == 30
+    for connection in stalled:
+        connection.close()
+
+
+def test_it_serves_only_its_own_files_under_its_own_name():
+    with serve(LiveState(), "127.0.0.1", 0) as url:
+        assert json.loads(get(url, "/state")[1])["ready"] is False
+        assert get(url, "/", Host="localhost:8765")[0] == 200
+        assert get(url, "/state", Host="other.example")[0] == 403
+        assert get(url, "/web.py")[0] == 404
+        with pytest.raises(InputError, match="in use"), serve(LiveState(), "127.0.0.1", urlsplit(url).port):
+            pass
