@@ -9,10 +9,13 @@ import json
 import math
 import os
 import struct
+import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from edgesig.errors import InputError
 from edgesig.recordings.channels import Column
@@ -74,6 +77,18 @@ class CaptureWriter:
         return InputError(f"cannot record to {self._path}: {error.strerror}; give --record another path")
 
 
+class _Replay(ChunkSource):
+    length = sys.maxsize  # where --duration cut the live run, which had read a little further
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        left = self.length
+        for block in super().blocks():
+            yield block[:left]
+            left -= len(block)
+            if left <= 0:
+                return
+
+
 def is_capture(path: str | os.PathLike[str]) -> bool:
     try:
         if not Path(path).is_file():
@@ -96,7 +111,7 @@ def open_capture(
     with open(path, "rb") as file:
         header = _read_header(file, path)
         start = file.tell()
-    return ChunkSource(
+    source = _Replay(
         os.fspath(path),
         _read_chunks(path, start, notify),
         fs or header.get("fs"),
@@ -104,6 +119,9 @@ def open_capture(
         wire_format or header.get("format"),
         notify,
     )
+    if isinstance(duration := header.get("duration"), int | float) and 0 < duration < math.inf:
+        source.length = max(round(duration * source.fs), 1)
+    return source
 
 
 def _read_header(file: BinaryIO, path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -58,7 +58,8 @@ def open_port(
         resources.callback(reader.close)
         writer = None
         if record is not None:
-            writer = CaptureWriter(record, overwrite, {"port": name, "fs": fs, "column": column, "format": wire_format})
+            options = {"fs": fs, "column": column, "format": wire_format, "duration": duration}
+            writer = CaptureWriter(record, overwrite, {"port": name, **options})
             resources.callback(writer.close)
             resources.callback(reader.close)  # the thread that writes ends first
         reader.start(writer.write if writer else None)

@@ -37,6 +37,18 @@ _BOOT_WORDS = re.compile(r"initiali[sz]|\breset|reboot|\brst:|starting|press any
 _BASELINE_LINES = range(400, 513)
 
 
+def _has_digits(text: str) -> bool:
+    return sum(map(str.isdigit, text)) >= 2
+
+
+def _like_a_reading(text: str, reading: str) -> bool:
+    """Whether a line is a reading with a byte or two wrong, and not a message that holds a number."""
+    if not _has_digits(text) or abs(len(text) - len(reading)) > 2:
+        return False
+    ours, theirs = (collections.Counter(filter(str.isalpha, line)) for line in (text, reading))
+    return (ours - theirs).total() <= 2
+
+
 class _Voice:
     """Passes on the board's words, without letting a repeated or runaway one flood the terminal."""
 
@@ -99,7 +111,8 @@ class PortDecoder:
         self._heard: list[float] = []  # when bytes first and last came
         self._hinted = False
         self._spoke = False
-        self._line_length = 0
+        self._last_line = ""
+        self._plugged_at = 0.0
 
     @property
     def lost(self) -> int:
@@ -140,7 +153,7 @@ class PortDecoder:
             self._setting = printable(chunk.data.decode("utf-8", "replace"))
             if self.status == "unplugged":
                 self._notify(f"{self._name} is back, at {self._setting}")
-                self.status = "ok"
+                self.status, self._plugged_at = "ok", chunk.time
         elif chunk.kind is Kind.CLOSED:
             self._notify(f"{self._name} was closed by its other end")
         elif self.status != "unplugged":
@@ -180,7 +193,8 @@ class PortDecoder:
         if isinstance(item, Hello):
             self._hello = item
         elif isinstance(item, Message):
-            self._voice.say(time, item.text)
+            if len(self._arrivals) < 3 or not _has_digits(item.text):  # the rest may be damaged readings
+                self._voice.say(time, item.text)
             self._header = (len(self._arrivals) < 3 and header_names(item.text)) or self._header
         elif isinstance(item, Reading):
             if not self._arrivals or time - self._arrivals[-1][0] > STALL_SECONDS:
@@ -215,7 +229,13 @@ class PortDecoder:
 
     def _start(self) -> None:
         hello = self._hello or Hello(0, 0, "", ()) if self._format == "edgesig" else None
-        self.plan = plan = survey(self._arrivals, self._header, hello, self._fs, self._column)
+        line = self._arrivals[-1][1].text
+        damaged = [
+            time
+            for time, item in self._held
+            if isinstance(item, Damaged) or (isinstance(item, Message) and _like_a_reading(item.text, line))
+        ]
+        self.plan = plan = survey(self._arrivals, damaged, self._header, hello, self._fs, self._column)
         board = [hello.board] if hello and hello.board else []
         chosen = ", ".join(filter(None, [*board, self._setting, f"{self._format} format", plan.remarks[0]]))
         self._notify(f"{self._name}: {chosen}")
@@ -253,7 +273,7 @@ class PortDecoder:
                 self.status = "ok"
             if item.note:
                 self._voice.say(time, item.note)
-            self._spoke, self._line_length = False, len(item.text)
+            self._spoke, self._last_line = False, item.text
             timeline.add(time, item.values[places[1]], item.values[places[0]])
         elif isinstance(item, Reading | Message):
             self._other_line(timeline, time, item)
@@ -273,9 +293,8 @@ class PortDecoder:
         """A line without the sample: a damaged one, another series, or something to tell the user."""
         assert self.plan
         label, text = self.plan.channel.label, printable(item.text)
-        has_digits = sum(map(str.isdigit, text)) >= 2
-        like_data = has_digits and abs(len(text) - self._line_length) <= 1 and (len(label) > 1 or not label)
-        if isinstance(item, Reading) and (text.startswith(">") or 0 < max(map(len, item.labels)) <= 1) and label:
+        like_data = _like_a_reading(text, self._last_line)
+        if isinstance(item, Reading) and (text.startswith(">") or max(map(len, item.labels)) == len(label) == 1):
             return
         if self._format == "text" and (like_data or (isinstance(item, Reading) and not any(item.labels))):
             timeline.damage(1)
@@ -290,7 +309,7 @@ class PortDecoder:
         assert self.plan
         if timeline.last_time == np.inf:
             return
-        if self.status == "ok" and now - timeline.last_time > self.plan.stall_seconds:
+        if self.status == "ok" and now - max(timeline.last_time, self._plugged_at) > self.plan.stall_seconds:
             self._notify(f"{self._name} has stalled: no samples for {now - timeline.last_time:.1f} s")
             self.status = "stalled"
         # A playback that pauses may simply be over, so its silence counts only once it resumes.

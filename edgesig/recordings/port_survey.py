@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -54,6 +55,8 @@ class Plan:
     ticks_per_sample: float = 1.0
     by_arrival: bool = True  # whether the host's clock is what times the samples
     stall_seconds: float = STALL_SECONDS
+    steep_step: float = 0.0  # from one sample to the next, in the channel's units
+    finest_step: float = math.inf
     remarks: list[str] = field(default_factory=list)
 
 
@@ -71,8 +74,14 @@ def last_stretch(arrivals: Sequence[Arrival]) -> Sequence[Arrival]:
 
 
 def survey(
-    arrivals: Sequence[Arrival], header: Sequence[str], hello: Hello | None, fs: float | None, column: Column
+    arrivals: Sequence[Arrival],
+    damaged: Sequence[float],
+    header: Sequence[str],
+    hello: Hello | None,
+    fs: float | None,
+    column: Column,
 ) -> Plan:
+    """`damaged` has the time of each reading that could not be read."""
     fields, names = _fields(arrivals, hello.channels if hello else header, everything=column is not None)
     series = [_series(arrivals, each)[1] for each in fields]
     clocks = [at for at, name in enumerate(names) if len(fields) > 1 and not hello and _is_clock(name, series[at])]
@@ -82,6 +91,9 @@ def survey(
         _refuse_heart_rates(names, series, clocks, rough_rate)
     chosen = pick_channel(names, series, column, fs=fs or rough_rate, skip=clocks)
     plan = Plan(fields[chosen], names[chosen] or (f"column {chosen + 1}" if len(fields) > 1 else ""))
+    steps = np.abs(np.diff(series[chosen]))
+    if len(moves := steps[steps > 0]):
+        plan.steep_step, plan.finest_step = float(np.nanquantile(steps, 0.95)), float(moves.min())
 
     own = [arrival for arrival in arrivals if plan.channel.index_in(arrival[1].labels) is not None]
     pauses = np.diff(np.unique([time for time, _ in own]))
@@ -94,7 +106,7 @@ def survey(
         at = min(beside, key=lambda at: not words(names[at]) & _TIME_WORDS)
         plan.clock = fields[at]
     clock_name = names[fields.index(plan.clock)] if plan.clock in fields else ""
-    _settle_rate(plan, own, clock_name, hello, fs)
+    _settle_rate(plan, own, damaged, clock_name, hello, fs)
     return plan
 
 
@@ -140,10 +152,17 @@ def _refuse_heart_rates(names: list[str], series: list[np.ndarray], clocks: list
             )
 
 
-def _settle_rate(plan: Plan, own: Sequence[Arrival], clock_name: str, hello: Hello | None, given: float | None) -> None:
+def _settle_rate(
+    plan: Plan,
+    own: Sequence[Arrival],
+    damaged: Sequence[float],
+    clock_name: str,
+    hello: Hello | None,
+    given: float | None,
+) -> None:
     stretch = last_stretch(own) if len(last_stretch(own)) > len(own) / 4 else own
     times = [time for time, _ in stretch]
-    steps = np.ones(len(times) - 1)
+    steps = 1.0 + np.diff(np.searchsorted(damaged, times, "right"))
     stated, evidence = (hello.rate or None, "the board states") if hello else (None, "the timestamps give")
     if plan.clock:
         times, ticks = _series(stretch, plan.clock)
@@ -216,6 +235,6 @@ def _check_rate(plan: Plan) -> None:
         )
     if plan.fs < _LOW_RATE:
         plan.remarks.append(
-            f"{plan.fs:g} Hz is low: heart rate holds, but pulse shape above {plan.fs / 2:g} Hz is lost, which costs "
-            "rhythm accuracy and beat timing (docs/results.md). With SparkFun's library, use a sampleAverage of 1 or 2"
+            f"{plan.fs:g} Hz is low: pulse shape above {plan.fs / 2:g} Hz is lost, which costs rhythm accuracy "
+            "(docs/results.md has the figure). Prefer 25 Hz or more; in SparkFun's sketches, lower sampleAverage to 2"
         )

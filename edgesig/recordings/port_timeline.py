@@ -15,8 +15,48 @@ MAX_BRIDGED_SECONDS = 0.1  # a hole up to this long is drawn across, and still c
 _MAX_JUMP_SECONDS = 3600  # a clock that jumps further than this and than the time that passed has been set anew
 _PADDING_LAG = 0.3  # silence is filled this late, so that a counter still has the last word on its length
 _ON_GRID = 1e-4
+_SPIKE_FACTOR = 3  # times the steepest recent step
+_STEP_MEMORY_SECONDS = 3
+_WARN_AT_INCIDENTS = 10
 
 _Sample = tuple[float, float, float]  # arrival time, tick, value
+
+
+class _SpikeFilter:
+    """With no checksum, a damaged digit reads as a number. A sample that leaps away and straight back is one."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._decay = 1 - 1 / (_STEP_MEMORY_SECONDS * plan.fs)
+        self._steepest = plan.steep_step
+        self._finest = plan.finest_step  # the sensor's own step, so that a blip on a flat line is no spike
+        self._last = math.nan
+        self._suspect: _Sample | None = None
+
+    def feed(self, sample: _Sample) -> list[_Sample | None]:
+        """The samples that are now known to be sound, and None in the place of a damaged one."""
+        step = abs(sample[2] - self._last)
+        if self._suspect:
+            if step <= abs(self._suspect[2] - self._last) / 2:
+                self._suspect = None
+                return [None, self._accept(sample)]
+            return [*self.release(), self._accept(sample)]
+        if step > _SPIKE_FACTOR * max(self._steepest, 2 * self._finest):
+            self._suspect = sample
+            return []
+        return [self._accept(sample)]
+
+    def release(self) -> list[_Sample]:
+        suspect, self._suspect = self._suspect, None
+        return [self._accept(suspect)] if suspect else []
+
+    def _accept(self, sample: _Sample) -> _Sample:
+        step, self._last = abs(sample[2] - self._last), sample[2]
+        self._steepest *= self._decay
+        if step > 0:
+            # It follows a leap only by doubling, or one leap would hide the spikes after it.
+            self._steepest = max(self._steepest, min(step, 2 * self._steepest + self._finest))
+            self._finest = min(self._finest, step)
+        return sample
 
 
 class Timeline:
@@ -26,6 +66,7 @@ class Timeline:
         self.lost = 0
         self._plan, self._exact, self._notify = plan, exact, notify
         self._watch = RateWatch(plan.fs, fs_given, notify) if plan.by_arrival else None
+        self._spikes = _SpikeFilter(plan)
         self._pieces: list[list[float] | int] = [[]]  # values, and lengths of gaps
         self._written = 0  # grid points so far
         self._position = -1.0  # of the last sample on the grid
@@ -33,7 +74,7 @@ class Timeline:
         self._last: _Sample | None = None
         self._first_time = 0.0
         self._doubted: _Sample | None = None
-        self._damaged = 0
+        self._damaged = self._incidents = 0
         self._padded = 0
         self._broken = False
 
@@ -50,21 +91,11 @@ class Timeline:
                 yield from (np.array(piece[at : at + BLOCK], float) for at in range(0, len(piece), BLOCK))
 
     def add(self, time: float, tick: float, value: float) -> None:
-        sample = (time, tick, value)
-        if self._last is None:
-            self._first_time = time
-            self._place(sample, 1, joined=False)
-        elif self._plan.clock is None:
-            self._add_unclocked(sample)
-        elif self._exact or (0.3 < self._steps(self._last, sample) < 1.7 and not self._broken):
-            self._doubted = None
-            self._add_clocked(sample)
-        elif self._doubted and 0.3 < self._steps(self._doubted, sample) < 8:
-            self._add_clocked(self._doubted)
-            self._doubted = None
-            self.add(*sample)
-        else:  # a digit of the clock may be damaged: see whether the next line agrees
-            self._doubted = sample
+        for sample in [(time, tick, value)] if self._exact else self._spikes.feed((time, tick, value)):
+            if sample:
+                self._add(sample)
+            else:
+                self.damage(1)
 
     def expect(self, time: float, tick: float) -> None:
         """The board says that its next sample is `tick`, which shows up losses at the end of a stream."""
@@ -73,9 +104,17 @@ class Timeline:
 
     def damage(self, readings: int) -> None:
         self._damaged += readings
+        self._incidents += 1
+        if self._incidents == _WARN_AT_INCIDENTS:
+            self._notify(
+                "warning: readings keep arriving damaged. This format has no checksum, so others may be wrong unseen; "
+                "check the cable, or use edgesig's Stream sketch"
+            )
 
     def interrupt(self) -> None:
         """What comes next does not follow on from what came before."""
+        for sample in self._spikes.release():
+            self._add(sample)
         self._broken = self._last is not None
 
     def pad(self, now: float) -> None:
@@ -91,6 +130,7 @@ class Timeline:
         return self._position / self._plan.fs > 1.5 * (self.last_time - self._first_time) + 1
 
     def finish(self) -> None:
+        self.interrupt()
         if self._watch:
             self._watch.judge()
 
@@ -108,6 +148,22 @@ class Timeline:
 
     def _silent_steps(self, time: float) -> int:
         return max(2, round((time - self.last_time) * self._rate()))
+
+    def _add(self, sample: _Sample) -> None:
+        if self._last is None:
+            self._first_time = sample[0]
+            self._place(sample, 1, joined=False)
+        elif self._plan.clock is None:
+            self._add_unclocked(sample)
+        elif self._exact or (0.3 < self._steps(self._last, sample) < 1.7 and not self._broken):
+            self._doubted = None
+            self._add_clocked(sample)
+        elif self._doubted and 0.3 < self._steps(self._doubted, sample) < 8:
+            self._add_clocked(self._doubted)
+            self._doubted = None
+            self._add(sample)
+        else:  # a digit of the clock may be damaged: see whether the next line agrees
+            self._doubted = sample
 
     def _add_unclocked(self, sample: _Sample) -> None:
         if self._broken or sample[0] - self.last_time > self._plan.stall_seconds:

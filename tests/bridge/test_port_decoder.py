@@ -163,3 +163,20 @@ def test_the_protocol_counts_every_loss_across_a_wrap_and_at_the_end(decode):
     expected = [np.nan if n // 10 in dropped else value for n, (value,) in enumerate(values)]
     np.testing.assert_array_equal(run.samples, expected)
     assert run.lost == 50
+
+
+@pytest.mark.parametrize("rate", [12.5, 100])
+def test_a_damaged_digit_is_bridged_but_a_real_step_is_kept(rate, pulse, paced, decode):
+    spike, step = round(5 * rate), round(7 * rate)
+    counts = np.rint(60000 + 1000 * pulse(9, rate)) + 20000 * (np.arange(round(9 * rate)) >= step)
+    form = lines(lambda n, x: f"{x // 10 if n == spike else x:.0f}")
+    run = decode([data(0, b"\n"), *paced(form, counts, rate)])
+    counts[spike] = (counts[spike - 1] + counts[spike + 1]) / 2
+    np.testing.assert_allclose(run.samples, counts)
+    assert run.lost == 1
+
+
+def test_damaged_lines_count_towards_the_rate_and_are_not_shown_as_messages(pulse, paced, decode):
+    form = lines(lambda n, x: f"IR={60000 + 1000 * x:.0f}, Avg BPM=7{'%' if n % 20 == 9 else 0}")
+    run = decode([data(0, b"\n"), *paced(form, pulse(8, 100), 100)])
+    assert (run.fs, len(run.samples), run.lost, "board:" in run.said) == (100, 800, 40, False)
