@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from edgesig.errors import InputError
+from edgesig.recordings.ranks import quantile
 from firmware_bridge.text import printable
 
 Column = str | int | None  # a name, or a number counted from 1
@@ -109,7 +110,7 @@ def find_column(names: Sequence[str], column: str | int) -> int:
 def in_bpm_range(values: np.ndarray) -> bool:
     readings = values[np.isfinite(values) & (values > 0)]  # boards print 0 or -999 until they have a rate
     inside = (readings >= _MIN_BPM) & (readings <= _MAX_BPM)
-    return len(readings) > 0 and inside.mean() >= 0.95 and len(np.unique(values[values < 0])) <= 1
+    return len(readings) > 0 and inside.mean() >= 0.95 and len(set(values[values < 0].tolist())) <= 1
 
 
 def is_bpm_series(values: np.ndarray, name: str = "") -> bool:
@@ -117,7 +118,7 @@ def is_bpm_series(values: np.ndarray, name: str = "") -> bool:
     if not in_bpm_range(values):
         return False
     readings = values[np.isfinite(values) & (values > 0)]
-    swing = float(np.subtract(*np.quantile(readings, [0.95, 0.05])))
+    swing = quantile(readings, 0.95) - quantile(readings, 0.05)
     if words(name) & _BPM_WORDS:
         return "bpm" in words(name) or swing < 30 or not _is_waveform(readings)
     if names_signal(name):
@@ -168,7 +169,7 @@ def _is_waveform(values: np.ndarray) -> bool:
         steps = np.diff(values[::stride])
         if len(steps) < (10 if stride == 1 else 40):
             break
-        limit = np.quantile(np.abs(steps), 0.9)  # so that a start-up step does not decide
+        limit = quantile(np.abs(steps), 0.9)  # so that a start-up step does not decide
         steps = np.clip(steps, -limit, limit)
         steps = steps - steps.mean()
         if steps[1:] @ steps[:-1] > max(0.25, 3 / np.sqrt(len(steps))) * (steps @ steps):
@@ -191,7 +192,7 @@ def _pulse_score(values: np.ndarray, fs: float | None, kind: str) -> float:
     steps = np.diff(values)
     if len(steps) < 10 or not steps.any():
         return 0.0
-    limit = 3 * np.quantile(np.abs(steps), 0.98)
+    limit = 3 * quantile(np.abs(steps), 0.98)
     steps = np.clip(steps, -limit, limit) / (limit or 1)
     power = np.abs(np.fft.rfft(steps - steps.mean(), 2 * len(steps))) ** 2
     rate = fs or 50.0

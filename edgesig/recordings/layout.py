@@ -15,6 +15,7 @@ from edgesig.errors import InputError
 from edgesig.recordings import cells
 from edgesig.recordings.channels import names_signal
 from edgesig.recordings.clocks import names_time
+from edgesig.recordings.ranks import quantile
 from edgesig.recordings.table import MAX_COLUMNS
 
 SPACES = " "  # as a separator: any run of white space
@@ -74,14 +75,14 @@ def find_layout(lines: Sequence[str], decimal: str | None = None) -> Layout | No
     rows = [row for row in (split(line, separator) for line in sample) if any(map(_is_value, row))]
     if not rows:
         return None
-    width = int(np.quantile([_filled(row) for row in rows], 0.95, method="lower"))
+    width = int(quantile([_filled(row) for row in rows], 0.95))
     if width > MAX_COLUMNS:
         raise InputError(f"it has {width:,} columns; the limit is {MAX_COLUMNS:,}. Save one sample a row")
     columns = [[row[index] for row in rows if index < len(row) and cells.bare(row[index])] for index in range(width)]
     dated = {index for index, column in enumerate(columns) if 2 * sum(map(cells.is_time, column)) > len(column)}
     wordy = {index for index, column in enumerate(columns) if 2 * sum(map(_is_word, column)) > len(column)}
     numeric = set(range(width)) - wordy
-    start = _first_data_line(lines, separator, numeric, min(width, int(np.median([len(row) for row in rows]))))
+    start = _first_data_line(lines, separator, numeric, min(width, int(quantile([len(row) for row in rows], 0.5))))
     if start is None:
         return None
     above = [split(line.lstrip("#%/ "), separator) for line in lines[max(start - 6, 0) : start]]
@@ -173,7 +174,9 @@ def _commas_in_numbers(lines: Sequence[str], sample: list[str], other: str, deci
     # A second channel is smooth. The digits after a decimal comma wrap round whenever the whole part changes.
     wholes, parts = np.array([[cells.number(text) or 0.0 for text in pair[:2]] for pair in pairs]).T
     changed = np.diff(wholes) != 0
-    return bool(changed.any() and np.median(np.abs(np.diff(parts))[changed]) > 0.2 * 10 ** len(max(fractions, key=len)))
+    return bool(
+        changed.any() and quantile(np.abs(np.diff(parts))[changed], 0.5) > 0.2 * 10 ** len(max(fractions, key=len))
+    )
 
 
 def _first_data_line(lines: Sequence[str], separator: str, numeric: set[int], width: int) -> int | None:

@@ -68,13 +68,14 @@ def open_source(
 
     `port_options` are baud, record, overwrite and duration.
     """
-    from edgesig.recordings import port
-
     name = os.fspath(spec)
-    if name != "-" and port.is_port(name):
-        return port.open_port(
-            name, fs=fs, column=column, wire_format=wire_format, stop=stop, notify=notify, **port_options
-        )
+    if name != "-" and not os.path.isfile(name):
+        from edgesig.recordings import port  # only now, as a file needs none of the serial code
+
+        if port.is_port(name):
+            return port.open_port(
+                name, fs=fs, column=column, wire_format=wire_format, stop=stop, notify=notify, **port_options
+            )
     for option in ("baud", "record"):
         if port_options.get(option) is not None:
             raise InputError(f"--{option} is for serial ports, and {name} is not one; leave it out")
@@ -92,16 +93,17 @@ def open_file(
     stop: threading.Event | None = None,
     notify: Notify = ignore,
 ) -> Source:
-    from edgesig.recordings import capture
-
     if kind not in ("ppg", "ecg"):
         raise InputError(f'kind must be "ppg" or "ecg"; got {kind!r}')
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ","; got {decimal!r}')
     fs = None if fs is None else check_rate(fs)
     file = None if os.fspath(path) == "-" else locate(Path(path))
-    if file and file.is_file() and capture.is_capture(file):
-        return capture.open_capture(file, fs=fs, column=column, wire_format=wire_format, notify=notify)
+    if file and file.is_file() and _first_bytes(file).startswith(b"\x89"):
+        from edgesig.recordings import capture
+
+        if capture.is_capture(file):
+            return capture.open_capture(file, fs=fs, column=column, wire_format=wire_format, notify=notify)
     name = str(file or "standard input")
     with about(name), contextlib.ExitStack() as on_failure:
         table = _open_table(file, name, decimal, stop, notify)
@@ -127,13 +129,17 @@ def locate(path: Path) -> Path:
     return path
 
 
+def _first_bytes(file: Path) -> bytes:
+    with open(file, "rb") as stream:
+        return stream.read(256)
+
+
 def _open_table(
     file: Path | None, name: str, decimal: str | None, stop: threading.Event | None, notify: Notify
 ) -> Table:
     if file is None or not file.is_file():
         return TextTable(name, _pipe_lines(file, stop), decimal, notify, pipe=True)
-    with open(file, "rb") as stream:
-        start, suffix = stream.read(256), file.suffix.lower()
+    start, suffix = _first_bytes(file), file.suffix.lower()
     if suffix == ".hea":
         return WfdbTable(file, notify)
     if edf.is_edf(start) or (start and suffix in (".edf", ".bdf")):

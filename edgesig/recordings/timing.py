@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from edgesig.recordings.ranks import quantile
 from edgesig.recordings.source import Notify, missing
 
 LONGEST_BRIDGE = 0.2  # seconds between two samples that a straight line may span; more is a gap
@@ -47,7 +48,7 @@ def rough_period(times: np.ndarray) -> float | None:
     forward = np.sort(steps[steps > 0])
     recurring = forward[-min(max(3, len(forward) // 100), len(forward))]
     usual = steps[np.abs(steps) <= 5 * recurring]
-    mean, median = float(usual.mean()), float(np.median(usual))
+    mean, median = float(usual.mean()), quantile(usual, 0.5)
     near = np.abs(usual - median) < 0.25 * median
     if 0.3 * mean < median < mean and near.mean() > 0.5 and not _only_rounded(usual, median):
         return float(usual[near].mean())  # a steady sampler that lost rows
@@ -71,9 +72,9 @@ def refine(times: np.ndarray, period: float, fs: float) -> Pace:
         anchors = _anchors(positions)
         if len(anchors) < 3:
             break
-        burst = int(np.quantile(np.diff(anchors), 0.9))
-        early = np.quantile(np.diff(anchors) - np.diff(positions[anchors]), 0.9)  # unlike a late row, never a loss
-        pace = Pace(pace.period, max(0.6, 3 * float(early), 0.15 * burst), burst)
+        burst = int(quantile(np.diff(anchors), 0.9))
+        early = quantile(np.diff(anchors) - np.diff(positions[anchors]), 0.9)  # unlike a late row, never a loss
+        pace = Pace(pace.period, max(0.6, 3 * early, 0.15 * burst), burst)
         steps = np.diff(_lateness(positions, anchors, pace, fs))[anchors[0] : anchors[-1]]
         holes = _holes(steps, pace)
         slots = np.cumsum(np.where(holes > _bridge(fs), 1, 1 + holes))
@@ -209,7 +210,7 @@ class Placer:
 
     def _wanders(self, drift: np.ndarray) -> bool:
         second = min(round(self._fs), len(drift) - 1)
-        wander = np.quantile(np.abs(drift[second:] - drift[: len(drift) - second]), 0.95)
+        wander = quantile(np.abs(drift[second:] - drift[: len(drift) - second]), 0.95)
         furthest = np.abs(self._drift + drift).max()
         self._drift += drift[-1]
         return bool(furthest > _MAX_DRIFT * self._fs + 0.1 * self._pace.burst or wander > _MAX_WANDER * self._fs)

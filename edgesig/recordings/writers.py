@@ -9,7 +9,6 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
 
@@ -152,8 +151,8 @@ def _edf_limit(value: float, outward: Callable[[float], int]) -> str:
 
 
 def _write_edf(stream: IO[bytes], spool: _Spool, names: Sequence[str], fs: float, note: str) -> None:
-    ratio = Fraction(fs).limit_denominator(10)
-    samples = ratio.numerator if float(ratio) == fs else max(round(fs), 1)  # in one data record
+    seconds = next((seconds for seconds in range(1, 11) if float(fs * seconds).is_integer()), 1)
+    samples = max(round(fs * seconds), 1)  # in one data record
     ranges = [(low - (high - low) / 1000, high) for low, high in spool.ranges()]  # the lowest step marks NaN
     limits = [(_edf_limit(low, math.floor), _edf_limit(high, math.ceil)) for low, high in ranges]
     gains = [(_LARGEST - _INVALID) / (float(high) - float(low)) for low, high in limits]

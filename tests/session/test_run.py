@@ -82,7 +82,8 @@ def test_standard_input_reads_as_the_file_does(cli, call, recording):
 def test_monitoring_stays_light(tmp_path, counts, suffix):
     write_signals(path := tmp_path / f"r{suffix}", {"ppg": counts}, FS)
     heavy = "{'torch', 'scipy', 'pandas', 'wfdb', 'matplotlib'}"
-    code = f"import sys; from edgesig.cli.main import main; assert not main(sys.argv[1:]); print({heavy} & set(sys.modules))"
+    code = "import sys; from edgesig.cli.main import main; assert not main(sys.argv[1:]); "
+    code += f"print({heavy} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code, "run", path], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "set()"
 

@@ -12,7 +12,8 @@ from edgesig.view.web import MAX_CONNECTIONS, serve
 MARKUP = "<img src=x onerror=\"document.title='changed'\"><b>finger?</b>"
 PAINTED = """id => {
     const canvas = document.getElementById(id);
-    return canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.filter(v => v > 200).length > 3000
+    const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return image.data.filter(v => v > 200).length > 3000
 }"""
 
 
