@@ -53,10 +53,10 @@ class EcgStage:
         return [] if accepted is None else self._advance(window, count, count - LOOK_AHEAD, accepted, origin)
 
     def finish(
-        self, window: np.ndarray, length: int, accepted: bool | None, origin: float, end: float | None = None
+        self, window: np.ndarray, length: int, accepted: bool | None, origin: float, end: float
     ) -> list[Ecg]:
         """Give out the rest of a stretch that runs from `origin` to `end`, in seconds."""
-        last = _index_at(origin + length / RATE if end is None else end)
+        last = _index_at(end)
         pieces = self._advance(window, length, length - length % 2, bool(accepted), origin, last)
         if self._sent < last:  # the two grids end a few samples apart
             pieces.append(self._send(np.full(last - self._sent, self._latest, np.float32)))

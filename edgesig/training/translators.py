@@ -20,7 +20,7 @@ from edgesig.nets.translators import BiLstmGenerator, UNetGenerator
 from edgesig.runtime.bundle import manifest_checksum
 from edgesig.synth.translate_model import FORMAT, FORMAT_VERSION, PPG_BAND, RATE, condition_ecg, onnx_network
 from edgesig.training.adversarial import LOSSES, correlation_loss, gan_phases
-from edgesig.training.loop import Phase, fit, is_main_process
+from edgesig.training.loop import Phase, check_output, fit, is_main_process
 from edgesig.training.pairs import BEDSIDE_SETS, Paired, PairPool, Track, draw_speeds, load_pairs, person_weights
 from edgesig.training.recipes import TrainOptions
 
@@ -32,10 +32,11 @@ Generator = BiLstmGenerator | UNetGenerator
 
 def train_bilstm(options: TrainOptions) -> None:
     kind, generator = options.pick_variant(LOSSES), BiLstmGenerator()
+    torch.set_flush_denormal(True)  # gradients fade over 100 steps, and denormal numbers are slow
     phases = gan_phases(
-        generator, FragmentDiscriminator(), kind, nn.MSELoss(), adversarial_weight=0.001, learning_rate=6e-3, judged=32
+        generator, FragmentDiscriminator(), kind, nn.MSELoss(), adversarial_weight=0.001, learning_rate=6e-3, judged=16
     )
-    _train("ppg-bilstm", kind, generator, phases, options, steps=6000, batch_size=96)
+    _train("ppg-bilstm", kind, generator, phases, options, steps=6000, batch_size=64)
 
 
 def train_unet(options: TrainOptions) -> None:
@@ -56,6 +57,7 @@ def train_unet(options: TrainOptions) -> None:
 def _train(
     name: str, kind: str, generator: Generator, phases: list[Phase], options: TrainOptions, steps: int, batch_size: int
 ) -> None:
+    check_output(options)
     times = np.arange(generator.window) / RATE
     fitted, held_out = load_pairs(BEDSIDE_SETS, options.data)
     pool = _pool(fitted, FASTEST * times[-1])
