@@ -1,0 +1,34 @@
+"""What an ECG generator has to beat: one mean beat, stamped at each pulse."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edgesig.datasets import offline
+from edgesig.datasets.pairing import ARRIVAL
+from edgesig.runtime.ecg import ECG_RATE
+
+_BEFORE, _AFTER = 0.5, 0.8  # seconds of a beat around its R peak
+_OFFSETS = np.arange(-_BEFORE, _AFTER, 1 / ECG_RATE)
+_HAND_OVER = 0.62  # the share of an interval that belongs to the beat before it
+
+
+def mean_beat(ecg: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """The mean of the ECG around the anchors, in seconds. Each sample counts towards the beat that it belongs to."""
+    times = anchors[:, None] + _OFFSETS
+    own = (_owner(anchors, times) == np.arange(len(anchors))[:, None]) & (times >= 0) & (times < len(ecg) / ECG_RATE)
+    # The 1 draws rarely seen parts of the beat towards zero.
+    return (offline.sample_at(ecg, times * ECG_RATE) * own).sum(axis=0) / (own.sum(axis=0) + 1)
+
+
+def stamp(beat: np.ndarray, upstrokes: np.ndarray, length: int) -> np.ndarray:
+    """An ECG on the PPG's clock, with the beat's R peak ARRIVAL before each upstroke."""
+    if not len(upstrokes):
+        return np.zeros(length)
+    anchors, times = upstrokes - ARRIVAL, np.arange(length) / ECG_RATE
+    since = times - anchors[_owner(anchors, times)]
+    return offline.sample_at(beat, (since + _BEFORE) * ECG_RATE) * ((since >= -_BEFORE) & (since < _AFTER))
+
+
+def _owner(anchors: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.searchsorted(anchors[:-1] + _HAND_OVER * np.diff(anchors), times)

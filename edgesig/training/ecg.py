@@ -1,0 +1,120 @@
+"""`edgesig train ecg`: the PPG-to-ECG generator."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from edgesig.nets.discriminators import MarkovianDiscriminator
+from edgesig.nets.ecg import EcgNet, waveform
+from edgesig.runtime.bundle import Bundle
+from edgesig.runtime.ecg import ECG_RATE
+from edgesig.runtime.events import ECG_LABEL
+from edgesig.training.adversarial import LOSSES, correlation_loss, gan_phases
+from edgesig.training.bundling import write_bundle
+from edgesig.training.channels_last import ChannelsLast
+from edgesig.training.ecg_data import ECG_TIMES, NOMINAL_RMS, draw_batch, make_track, other_sensor, synthetic_pairs
+from edgesig.training.loop import check_output, fit, is_main_process
+from edgesig.training.muon import Muon
+from edgesig.training.pairs import BEDSIDE_SETS, Paired, PairPool, draw_speeds, load_pairs, person_weights
+from edgesig.training.recipes import TrainOptions
+
+STEPS, BATCH_SIZE, LEARNING_RATE, WEIGHT_DECAY = 10_000, 48, 4e-3, 0.1
+SHARES = {"bidmc": 0.2, "challenge2015": 0.55, "mimic_perform_af": 0.13, "wrist_exercise": 0.05, "synthetic": 0.1}
+OTHER_SENSOR_SHARE = 0.35
+SLOWEST, FASTEST = 0.7, 1.4
+ADVERSARIAL_WEIGHT = 0.01
+MAX_INT8_LOSS = 0.01  # of correlation
+
+
+def train(options: TrainOptions) -> None:
+    kind = options.pick_variant(LOSSES)
+    check_output(options)
+    rng = np.random.default_rng(options.seed)
+    fitted, held_out = load_pairs((*BEDSIDE_SETS, "wrist_exercise"), options.data)
+    checking = PairPool([make_track(item) for item in held_out or fitted], ECG_RATE, ECG_TIMES[-1])
+    inputs, targets = draw_batch(checking, rng, np.ones(2048), noise=0)
+    pool = _training_pool(fitted + synthetic_pairs(360, rng), rng)
+
+    def sample(rng: np.random.Generator, size: int) -> list[np.ndarray]:
+        ppg, ecg = draw_batch(pool, rng, draw_speeds(rng, size, SLOWEST, FASTEST, share=0.4), noise=1)
+        return [ppg, ecg / NOMINAL_RMS]
+
+    def validate() -> float:
+        return 1 - float(correlation_loss(generate(network, torch.from_numpy(inputs)), torch.from_numpy(targets)))
+
+    network = EcgNet()
+    judging, generating = gan_phases(
+        network,
+        MarkovianDiscriminator(),
+        kind,
+        reconstruction_loss,
+        adversarial_weight=ADVERSARIAL_WEIGHT,
+        learning_rate=LEARNING_RATE,
+        judged=6,
+        generate=partial(generate, network),
+    )
+    phases = [judging, replace(generating, optimizer=partial(Muon, weight_decay=WEIGHT_DECAY))]
+    fit(phases, sample, options, steps=STEPS, batch_size=BATCH_SIZE, bfloat16=True, validate=validate)
+    if is_main_process():
+        flags = f"--variant {kind} --steps {options.steps or STEPS} --batch-size {options.batch_size or BATCH_SIZE}"
+        provenance = {
+            "command": f"edgesig train ecg {flags} --seed {options.seed}",
+            "data": list(SHARES),
+            "scores_are": "mean correlation over 5 s windows of held-out training people",
+        }
+        bundle = write_generator(options.output / "bundle", network, sample(rng, 2048)[0], inputs, targets, provenance)
+        print(
+            "wrote {}; correlation {float:.3f} in float, {int8:.3f} in int8".format(
+                bundle.path, **bundle.manifest["scores"]
+            )
+        )
+
+
+def generate(network: EcgNet, ppg: torch.Tensor) -> torch.Tensor:
+    """The estimated ECG in units of NOMINAL_RMS, in which the losses are sized."""
+    with ChannelsLast():
+        return waveform(network(ppg)).float() / NOMINAL_RMS
+
+
+def reconstruction_loss(fake: torch.Tensor, real: torch.Tensor) -> torch.Tensor:
+    return correlation_loss(fake, real) + (fake - real).square().mean()
+
+
+def write_generator(
+    folder: Path,
+    network: EcgNet,
+    calibration: np.ndarray,
+    inputs: np.ndarray,
+    targets: np.ndarray,
+    provenance: Mapping[str, object],
+) -> Bundle:
+    """Write the int8 bundle, unless int8 costs too much correlation on `inputs` and their `targets`."""
+
+    def score(outputs: list[np.ndarray]) -> float:
+        return 1 - float(correlation_loss(torch.tensor(outputs[0].reshape(targets.shape)), torch.tensor(targets)))
+
+    settings = {"ecg_rate": ECG_RATE, "lead": "II", "units": "nominal mV", "label": ECG_LABEL}
+    return write_bundle(
+        folder,
+        "ecg",
+        network,
+        calibration,
+        check_inputs=inputs,
+        score=score,
+        margin=MAX_INT8_LOSS,
+        settings=settings,
+        provenance=provenance,
+    )
+
+
+def _training_pool(pairs: list[Paired], rng: np.random.Generator) -> PairPool:
+    tracks = [make_track(item, weight) for item, weight in zip(pairs, person_weights(pairs, SHARES), strict=True)]
+    odds = OTHER_SENSOR_SHARE / (1 - OTHER_SENSOR_SHARE)
+    others = [replace(other_sensor(track, rng), weight=track.weight * odds) for track in tracks]
+    return PairPool(tracks + others, ECG_RATE, FASTEST * ECG_TIMES[-1])
