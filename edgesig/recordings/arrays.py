@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -98,7 +96,9 @@ def open_numpy(path: Path) -> ArrayTable:
         else:
             with loaded:
                 variables = dict(loaded)
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error, SyntaxError):
+    except OSError:
+        raise
+    except Exception:  # numpy has no one error for a damaged file
         raise InputError("it is damaged or holds Python objects; save a plain array of numbers") from None
     return ArrayTable(str(path), variables)
 

@@ -68,6 +68,10 @@ def pick_channel(
     rates = [index for index in present if is_bpm_series(series[index], names[index])]
     possible = [index for index in present if index not in rates and not _names_another(names[index], kind)]
     moving = [index for index in possible if np.ptp(series[index]) and not _counts(series[index])]
+    wanted_names = set().union(*_WORDS[kind])
+    called = [index for index, name in enumerate(names) if _has(name, wanted_names) and not _names_another(name, kind)]
+    if called and not any(len(series[index]) for index in called):
+        return called[0]  # its samples may begin later
     for group in (moving, possible):
         for wanted in _WORDS[kind]:
             if named := [index for index in group if _has(names[index], wanted)]:
@@ -79,9 +83,6 @@ def pick_channel(
         raise _only_bpm(names, rates[0])
     if possible:
         return _likeliest(moving or possible, series, fs, kind)
-    for index, each in enumerate(series):
-        if not len(each) and any(_has(names[index], wanted) for wanted in _WORDS[kind]):
-            raise InputError(f"{label(names, index)} holds no numbers; if they begin later, choose it with --column")
     raise InputError(f"no column looks like {kind.upper()}; there are {_listing(names)}. Choose one with --column")
 
 
@@ -170,7 +171,7 @@ def _is_waveform(values: np.ndarray) -> bool:
         if len(steps) < (10 if stride == 1 else 40):
             break
         limit = quantile(np.abs(steps), 0.9)  # so that a start-up step does not decide
-        steps = np.clip(steps, -limit, limit)
+        steps = np.clip(steps, -limit, limit) / (limit or 1)
         steps = steps - steps.mean()
         if steps[1:] @ steps[:-1] > max(0.25, 3 / np.sqrt(len(steps))) * (steps @ steps):
             return True

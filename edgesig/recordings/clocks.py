@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgesig.recordings.channels import words
+from edgesig.recordings.channels import names_signal, words
 from edgesig.recordings.timing import Pace, refine, rough_period
 from edgesig.runtime.resample import MAX_FS, MIN_FS
 
@@ -77,14 +77,18 @@ def find_clocks(names: Sequence[str], head: Sequence[np.ndarray], dated: Collect
         steps = np.diff(times)
         timed = column in dated or names_time(names[column])
         hinted = timed or bool(words(names[column]) & (_SHORT_WORDS | _COUNTER_WORDS))
-        if not len(steps) or not (hinted or column < 2 or not names[column]):
+        if (
+            not len(steps)
+            or not (hinted or column < 2 or not names[column])
+            or (names_signal(names[column]) and not timed)
+        ):
             continue
         falls, rises = np.mean(steps < 0), np.mean(steps > 0)
         rising = falls <= (0.3 if timed else 0.01) * rises and rises > (0 if hinted else 0.01)
         if rising and (period := rough_period(times)):
             clock = Clock(column, column in dated, names[column])
             ranked.append((clock.unit(times, period) is None, not timed, -round(rises, 1), column, clock))
-    return [entry[-1] for entry in sorted(ranked)]
+    return [entry[-1] for entry in sorted(ranked)][: len(head) - 1]  # one column at least is the signal
 
 
 def measure(clock: Clock, times: np.ndarray, given_fs: float | None) -> tuple[Pace, float | None] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import math
 import re
 from collections import Counter
@@ -82,6 +83,8 @@ def find_layout(lines: Sequence[str], decimal: str | None = None) -> Layout | No
     dated = {index for index, column in enumerate(columns) if 2 * sum(map(cells.is_time, column)) > len(column)}
     wordy = {index for index, column in enumerate(columns) if 2 * sum(map(_is_word, column)) > len(column)}
     numeric = set(range(width)) - wordy
+    for index in wordy:
+        _check_one_sensor(lines[-SAMPLE_LINES:], separator, index)
     start = _first_data_line(lines, separator, numeric, min(width, int(quantile([len(row) for row in rows], 0.5))))
     if start is None:
         return None
@@ -95,6 +98,14 @@ def find_layout(lines: Sequence[str], decimal: str | None = None) -> Layout | No
     rate = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else None
     numeric |= set(range(width, len(names)))
     return Layout(separator, names, decimals, dated, numeric, start, rate or None, len(rows) / len(sample))
+
+
+def _check_one_sensor(lines: Sequence[str], separator: str, index: int) -> None:
+    """A column that says on each row which sensor it is from means that the values are several signals mixed."""
+    tags = [cells.bare(row[index]) for row in (split(line, separator) for line in lines) if index < len(row)]
+    changes = sum(first != second for first, second in itertools.pairwise(tags))
+    if changes > max(len(lines) // 10, 4) and len(set(tags)) < 16 and any(map(names_signal, tags)) and all(tags):
+        raise InputError(f"column {index + 1} names a different sensor from row to row; keep only the PPG's rows")
 
 
 def _is_word(cell: str) -> bool:
@@ -185,12 +196,8 @@ def _first_data_line(lines: Sequence[str], separator: str, numeric: set[int], wi
         judged = [cell for index, cell in enumerate(row) if index in numeric]
         labels = [cells.bare(cell) for cell in row]
         pandas_header = len(row) > 1 and labels in ([*map(str, range(len(row)))], ["", *map(str, range(len(row) - 1))])
-        return (
-            2 * len(row) > width
-            and any(map(_is_value, judged))
-            and not any(map(_is_word, judged))
-            and not pandas_header
-        )
+        has_sample = any(map(_is_value, judged)) or line == '""' or any(cell.lower() == "nan" for cell in labels)
+        return 2 * len(row) > width and has_sample and not any(map(_is_word, judged)) and not pandas_header
 
     first = None
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):

@@ -64,6 +64,7 @@ class TableSource(Source):
         self._table, self._notify = table, notify
         self._clock: clocks.Clock | None = None
         self._pace: Pace | None = None
+        self._doubled = False
         if len(table.names) > MAX_COLUMNS:
             raise InputError(f"it has {len(table.names):,} columns; the limit is {MAX_COLUMNS:,}")
         head = table.head()
@@ -88,6 +89,7 @@ class TableSource(Source):
 
     def _blocks(self) -> Iterator[np.ndarray]:
         self.received = nans = 0
+        previous = None
         placer = Placer(self._pace, self.fs, self.live, self._notify) if self._pace else None
         columns = [self._clock.column, self._column] if self._clock and placer else [self._column]
         for rows in self._table.read(columns):
@@ -95,6 +97,8 @@ class TableSource(Source):
             empty = np.isinf(rows[:, -1])
             if empty.any():
                 rows = rows[~empty] if placer or self._sparse else np.where(empty[:, None], np.nan, rows)
+            if placer and self._doubled and len(rows):
+                rows, previous = _without_doubles(rows, previous), rows[-1]
             absent = int(np.count_nonzero(np.isnan(rows[:, -1])))
             self.received += len(rows) - absent
             nans += absent
@@ -127,7 +131,11 @@ class TableSource(Source):
         stated, origin = self._table.rate(self._column), "as the file states"
         for clock in found:
             times = head[clock.column]
-            times = times[~np.isinf(values)] if len(times) == len(values) else times[:0]
+            if len(times) != len(values):
+                continue
+            rows = np.column_stack([times, values])[~np.isinf(values) | np.isinf(values).all()]
+            self._doubled = _has_doubled_rows(rows)
+            times = (_without_doubles(rows, None) if self._doubled else rows)[:, 0]
             if (
                 len(times)
                 and np.isfinite(times).mean() > 0.5
@@ -174,9 +182,20 @@ class TableSource(Source):
         message = f"the sample rate is unknown, as {cause}; give it with --fs, such as --fs 100"
         count = int(np.isfinite(head[self._column]).sum())
         if count < 100 * _WINDOW_SECONDS and len(head[self._column]) < HEAD_ROWS and not self.live:
-            message += f". Its {count} samples are shorter than one window ({_WINDOW_SECONDS} s)"
+            message += f". With a sample count of {count}, it is shorter than one window ({_WINDOW_SECONDS} s)"
             message += f" at any rate above {count / _WINDOW_SECONDS:g} Hz" if count >= MIN_FS * _WINDOW_SECONDS else ""
         return message
+
+
+def _has_doubled_rows(rows: np.ndarray) -> bool:
+    """Whether a repeated time always brings a repeated value, as when a logger writes a row twice."""
+    same_time, same_value = (rows[1:] == rows[:-1]).T
+    return bool(same_time.sum() > 2 and same_value[same_time].all() and same_value[~same_time].mean() < 0.5)
+
+
+def _without_doubles(rows: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+    before = np.vstack([np.full(2, np.nan) if previous is None else previous, rows[:-1]])
+    return rows[(rows != before).any(axis=1)]
 
 
 def _unsupported(fs: float, origin: str, values: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import time
@@ -18,10 +19,13 @@ from edgesig.recordings.table import EMPTY, HEAD_ROWS, MAX_COLUMNS, Table
 from firmware_bridge.items import Reading
 from firmware_bridge.text import MAX_LINE_BYTES, parse_line, printable
 
+MAX_ROW = 1 << 16  # characters
 MAX_HEAD_CHARACTERS = 2 << 20
 LIVE_HEAD_SECONDS = 3.0  # a pipe that has not filled the head by then is being written as the samples are taken
 _LIVE_HEAD_LINES = 20
 _PIECE = 4096
+_MAX_TURNED_ROWS = 16
+_TERMINAL_STAMP = re.compile(r"(?:\[(?:[\d./-]+[ T])?(\d\d:\d\d:\d\d\.\d+)\]|(\d\d:\d\d:\d\d\.\d+) >) ")
 _E4_RATES = (1, 4, 32, 64, 128)
 _FOOTER = re.compile(r"\W*(totals?|sum|mean|average|avg|median|min|max|std|count|summe|gesamt)\b", re.IGNORECASE)
 _FOOTER_LINES = 12
@@ -164,6 +168,8 @@ class _SerialLog(_Rows):
 
 
 def _reading(line: str) -> Reading | None:
+    if stamp := _TERMINAL_STAMP.match(line):  # as minicom, Tera Term and PlatformIO put the time
+        line = f"{stamp[1] or stamp[2]} -> {line[stamp.end() :]}"
     return parse_line(line) if len(line) <= MAX_LINE_BYTES else None
 
 
@@ -204,15 +210,16 @@ def _take_e4_header(lines: list[str]) -> float | None:
     return None
 
 
-def _as_column(lines: list[str]) -> list[str] | None:
-    """A recording saved as a single row, or as a Python or JSON list, with one sample a line."""
-    long = [line for line in lines if len(line) > 200]
-    if len(long) != 1 or len(lines) > 5:
+def _turned(lines: list[str]) -> list[str] | None:
+    """A recording saved with a row for each channel, or as a Python or JSON list, with one sample a line."""
+    long = [line.strip("[](){} \t,") for line in lines if len(line) > 200]
+    if not long or len(lines) > _MAX_TURNED_ROWS:
         return None
-    row = long[0].strip("[](){} \t")
-    separator = next((mark for mark in ";\t" if mark in row), r"\s*,\s*|\s+")
-    values = re.split(separator, row)
-    return values if sum(map(cells.is_number, values[:100])) > 90 else None
+    separator = next((mark for mark in ";\t" if mark in long[0]), r"\s*,\s*|\s+")
+    rows = [re.split(separator, line) for line in long]
+    if any(sum(map(cells.is_number, row[:100])) < 90 for row in rows):
+        return None
+    return ["\t".join(column) for column in itertools.zip_longest(*rows, fillvalue="")]
 
 
 def _unquoted(lines: list[str]) -> list[str]:
@@ -223,8 +230,10 @@ def _unquoted(lines: list[str]) -> list[str]:
 class TextTable(Table):
     def __init__(self, name: str, batches: Batches, decimal: str | None, notify: Notify, pipe: bool = False) -> None:
         self.name, self._batches, self._notify = name, batches, notify
-        self._lines = self._gather(pipe)
-        lines = self._lines = _as_column(self._lines) or self._lines
+        lines, whole = self._gather(pipe)
+        lines = self._lines = (_turned(lines) if whole else None) or lines
+        if (longest := max(map(len, lines), default=0)) > MAX_ROW:
+            raise InputError(f"a row has {longest:,} characters; the limit is {MAX_ROW:,}. Save one sample a row")
         if not any(line.strip() for line in lines):
             raise InputError("it is empty")
         if lines[0].lstrip()[:1] in "{<" and lines[0].strip() and not _reading(lines[-1]):
@@ -246,7 +255,8 @@ class TextTable(Table):
             raise InputError(f"it holds no samples; its first line is {printable(lines[0][:60])!r}")
         self.names, self.dated = self._rows.names, self._rows.dated
 
-    def _gather(self, pipe: bool) -> list[str]:
+    def _gather(self, pipe: bool) -> tuple[list[str], bool]:
+        """The first lines, and whether they are all there is."""
         lines: list[str] = []
         characters, began = 0, 0.0
         for batch, _ in self._batches:
@@ -258,7 +268,9 @@ class TextTable(Table):
             if pipe and len(lines) >= _LIVE_HEAD_LINES and time.monotonic() - began > LIVE_HEAD_SECONDS:
                 self.live = True
                 break
-        return lines
+        else:
+            return lines, True
+        return lines, False
 
     def head(self) -> list[np.ndarray]:
         return list(np.concatenate(list(self._parse(self._lines, range(len(self.names)), HEAD_ROWS)))[:HEAD_ROWS].T)

@@ -79,6 +79,8 @@ SAVED = {
     "ragged rows": lambda text: text.replace("0\n", "0,,note\n"),
     "trailing separator": lambda text: text.replace("\n", ",\n"),
     "totals": lambda text: text + "Total,400123.5\n",
+    "rows written twice": lambda text: "".join(line * (1 + (len(line) == 12)) for line in text.splitlines(True)),
+    "a row for each column": lambda text: "\n".join(map(",".join, np.array([r.split(",") for r in text.split()]).T)),
     "gzip": lambda text: gzip.compress(text.encode()),
     "zip": lambda text: zipped({"signal.csv": text}),
 }
@@ -107,6 +109,8 @@ SPELLED = {
     "unnamed channels": ("{t:.2f},{other},{v},0", ""),
     "arduino ide": ("{when:%H:%M:%S.%f} -> {v}", "23:59:55.100 -> Initializing..."),
     "ide, labelled": ("{when:%H:%M:%S.%f} -> IR={v}, BPM=71.43, Avg BPM=70", ""),
+    "minicom": ("[{when:%Y-%m-%d %H:%M:%S.%f}] IR={v}, BPM=70", ""),
+    "platformio": ("{when:%H:%M:%S.%f} > {other},{v}", ""),
     "teleplot": (">ppg:{ms}:{v}", "boot ok"),
 }
 UNTIMED = {
@@ -186,6 +190,12 @@ def test_a_missing_value_keeps_its_place(read, values, cell):
     assert np.flatnonzero(np.isnan(source.samples)).tolist() == [200]
 
 
+@pytest.mark.parametrize(("row", "count"), [("{v}", 1500), ("{t:.2f},{v}", 20_000)])
+def test_missing_values_at_the_start_keep_their_time(read, values, row, count):
+    signal = np.r_[np.full(count, np.nan), values]
+    np.testing.assert_array_equal(read(table(signal, row, "time,ppg" * ("," in row)), fs=FS).samples, signal)
+
+
 def test_skipped_lines_are_reported_as_text(read, values):
     said = read(with_line(table(values), "Sensor \x1b[2Jreset")).said
     assert "skipped 5 lines" in said
@@ -239,7 +249,9 @@ def test_an_eight_bit_waveform_is_not_taken_for_heart_rates(read, values):
         (b"PK\x03\x04" + bytes(600), "damaged"),
         (gzip.compress(b"1\n2\n" * 500)[:-9], "damaged"),
         ("1" * (lines.MAX_LINE + 2), "line is longer than"),
-        (("1," * 2000 + "1\n") * 10, "columns; the limit"),
+        ("a1 " * 30_000, "a row has 90,000 characters"),
+        ("".join(f"{i / 50},ppg,{i * 37 % 900}\n{i / 50},acc,1\n" for i in range(99)), "different sensor"),
+        (("1," * 2000 + "1\n") * 20, "columns; the limit"),
         ("time,ppg\n" + "".join(f"{i / 5000},{i * 37 % 900}\n" for i in range(99)), "5000 Hz .* outside"),
         ("time,ppg\n" + "".join(f"{9 - i / 50},{i * 37 % 900}\n" for i in range(99)), "oldest first"),
         ("time,ppg\n" + "".join(f"1.71E+12,{i * 37 % 900}\n" for i in range(99)), "too coarse; give it with --fs"),
