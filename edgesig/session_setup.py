@@ -76,10 +76,13 @@ def run_session(open_input: Opener, options: Options) -> Summary:
             console.notify(words.DISCLAIMER)
         try:
             source = stack.enter_context(open_input(stop, console.notify))
-        except InputError:
-            if not stop.is_set():
+        except InputError as error:
+            from edgesig.recordings.port import NoSamples
+
+            if not (stop.is_set() or isinstance(error, NoSamples)):
                 raise
-            summary = Summary(0, 0.0, 0, None, 0, 0.0, 0.0, None, 0, None, None)  # stopped before any sample came
+            console.notify(str(error))
+            summary = Summary(0, 0.0, 0, None, 0, 0.0, 0.0, None, 0, None, None)  # it ended before any sample came
             (JsonLines if options.json else PlainLines)(console).finish(summary)
             return summary
         if options.speed and not source.live:

@@ -7,7 +7,7 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,7 +142,7 @@ def _separator(lines: Sequence[str], sample: list[str], decimal: str | None) -> 
         return close[1]
     grouped = close[:2] == [SPACES, ONE_COLUMN] and _header_width(lines, SPACES) != len(sample[-1].split())
     spread_out = grouped and all(len(line.split()[0]) <= 3 for line in sample if _is_value(line))
-    return ONE_COLUMN if spread_out and not _rises(sample, SPACES) else close[0]  # 118 545 is one number
+    return ONE_COLUMN if spread_out and not _rises(map(str.split, sample), 0) else close[0]  # 118 545 is one number
 
 
 def _header_width(lines: Sequence[str], separator: str) -> int | None:
@@ -158,9 +158,9 @@ def _header_width(lines: Sequence[str], separator: str) -> int | None:
     return width
 
 
-def _rises(lines: Sequence[str], separator: str) -> bool:
-    firsts = [cells.number(split(line, separator)[0]) for line in lines]
-    steps = np.diff([value for value in firsts if value is not None and math.isfinite(value)])
+def _rises(rows: Iterable[list[str]], index: int) -> bool:
+    column = [cells.number(row[index]) for row in rows if index < len(row)]
+    steps = np.diff([value for value in column if value is not None and math.isfinite(value)])
     return len(steps) > 0 and bool((steps >= 0).mean() > 0.97 and (steps > 0).mean() > 0.8)
 
 
@@ -174,7 +174,7 @@ def _commas_in_numbers(lines: Sequence[str], sample: list[str], other: str, deci
         return False
     pairs = [line.strip().split(",") for line in lines[-400:] if "," in line and _is_value(line)]
     fractions = [pair[1] for pair in pairs]
-    if not pairs or any(text[:1] == " " for text in fractions) or _rises(sample, ","):
+    if not pairs or any(text[:1] == " " for text in fractions) or _rises((line.split(",") for line in sample), 0):
         return False
     if any(len(text) > 1 and text[0] == "0" for text in fractions) or {pair[0] for pair in pairs} <= {"0", "-0"}:
         return True
@@ -247,10 +247,8 @@ def _short_header(header: list[str], width: int, rows: list[list[str]]) -> list[
     count = _filled(header)
     if count < 2 or not _is_header(header, 1) or count >= width:
         return [""] * width
-    if count == width - 1 and not any(map(_is_word, (row[-1] for row in rows[1:]))):
-        firsts = [cells.bare(row[0]) for row in rows[1:]]
-        if all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts) and not names_time(header[0]):
-            return ["", *header[:count]]  # R leaves its column of row numbers unnamed
+    if count == width - 1 and _rises(rows, 0) and (names_signal(header[0]) or _rises(rows, 1)):
+        return ["", *header[:count]]  # R leaves its column of row numbers unnamed
     extra = Counter(any(map(cells.is_number, row[count:])) for row in rows)
     dates = any(cells.is_time(row[1]) for row in rows if len(row) > 1)
     if dates and count == width - 1:  # a date and a time, parted by a space, under one name

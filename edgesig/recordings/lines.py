@@ -6,6 +6,7 @@ import codecs
 import os
 import select
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from typing import IO
 
@@ -14,6 +15,7 @@ from edgesig.errors import InputError
 MAX_LINE = 1 << 20  # characters: room for a recording saved as one row
 READ_BYTES = 1 << 16
 _POLL = 0.25
+_TRICKLE_BYTES, _GATHER = 1024, 0.1  # a slow pipe is read this many seconds at a time, and not line by line
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,6 +47,8 @@ def pipe_chunks(descriptor: int, stop: threading.Event | None) -> Iterator[bytes
             yield b""
         elif chunk := os.read(descriptor, READ_BYTES):
             yield chunk
+            if len(chunk) < _TRICKLE_BYTES:
+                time.sleep(_GATHER)
         else:
             return
 
