@@ -156,9 +156,9 @@ def _conv(layer: Conv, source: Tensor, output: Tensor, index: int) -> tuple[str,
     bias = _folded_bias(layer, source, output)
     lines = [c_array(f"int8_t weights{index}", layer.weights.T if layer.depthwise else layer.weights)]
     if layer.depthwise:
-        kernel = "qn_depthwise_dsp" if output.channels >= GROUP else "qn_depthwise"
+        kernel = "qn_depthwise_tuned" if output.channels >= GROUP else "qn_depthwise"
     elif _can_pack(layer, bias):
-        kernel = "qn_conv_dsp"
+        kernel = "qn_conv_tuned"
         lines = ["#if QN_DSP", c_array(f"uint32_t weights{index}", _packed(layer)), "#else", *lines, "#endif"]
     else:
         kernel = "qn_conv"

@@ -13,6 +13,13 @@
 #define QN_DSP 0
 #endif
 
+/* An x86 has a convolution of its own, which takes 21 KB of stack. */
+#if !defined(QN_PLAIN) && defined(__SSE2__)
+#define QN_SSE2 1
+#else
+#define QN_SSE2 0
+#endif
+
 /* A convolution. Its input has room for the padding on both sides, and 3 more readable bytes after that. */
 typedef struct {
     const void *weights;   /* each kernel gives its layout */
@@ -34,11 +41,17 @@ typedef struct {
     int32_t length, channels, repeat, out_channels;
 } qn_part;
 
-/* All rounding is here. A negative sum shifts arithmetically on every compiler that this targets. */
+/* The rounding rule. A negative sum shifts arithmetically on every compiler that this targets. */
 static inline int8_t qn_requantize(int32_t sum, uint8_t shift, int8_t lowest)
 {
     const int32_t value = sum >> shift;
     return (int8_t)(value < lowest ? lowest : value > 127 ? 127 : value);
+}
+
+/* The first of a tuned kernel's four channels: the last group moves back to overlap the one before. */
+static inline int32_t qn_group_start(int32_t channel, int32_t channels)
+{
+    return channel + 4 <= channels ? channel : channels - 4;
 }
 
 /* Writes the padding around `input`, and returns where it starts. */
@@ -51,13 +64,16 @@ void qn_depthwise(const qn_layer *layer, int8_t *input, int8_t *output);
 void qn_max_pool(const qn_pool *pool, const int8_t *input, int8_t *output);
 void qn_copy_part(const qn_part *part, const int8_t *input, int8_t *output);
 
-#if QN_DSP
-/* Both need at least four output channels. The first takes weights packed as qn_kernels_dsp.c describes. */
-void qn_conv_dsp(const qn_layer *layer, int8_t *input, int8_t *output);
-void qn_depthwise_dsp(const qn_layer *layer, int8_t *input, int8_t *output);
+/* These need at least four output channels. With QN_DSP, the first takes weights packed as qn_kernels_dsp.c says. */
+#if QN_DSP || QN_SSE2
+void qn_conv_tuned(const qn_layer *layer, int8_t *input, int8_t *output);
 #else
-#define qn_conv_dsp qn_conv
-#define qn_depthwise_dsp qn_depthwise
+#define qn_conv_tuned qn_conv
+#endif
+#if QN_DSP
+void qn_depthwise_tuned(const qn_layer *layer, int8_t *input, int8_t *output);
+#else
+#define qn_depthwise_tuned qn_depthwise
 #endif
 
 #endif

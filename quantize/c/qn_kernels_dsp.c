@@ -97,11 +97,6 @@ __attribute__((naked, noinline)) static void conv_tiles(__attribute__((unused)) 
             "pop    {r4-r11, pc}\n");
 }
 
-static int32_t group_start(int32_t channel, int32_t channels)
-{
-    return channel + 4 <= channels ? channel : channels - 4;
-}
-
 static void load_channels(tile_job *job, const int32_t *bias, const uint8_t *shifts)
 {
     for (int low = 0; low < 4; low += 2) {
@@ -112,7 +107,7 @@ static void load_channels(tile_job *job, const int32_t *bias, const uint8_t *shi
     }
 }
 
-void qn_conv_dsp(const qn_layer *layer, int8_t *input, int8_t *output)
+void qn_conv_tuned(const qn_layer *layer, int8_t *input, int8_t *output)
 {
     const int32_t blocks = (layer->kernel * layer->in_channels + 3) / 4;
     const int32_t length = layer->out_length, channels = layer->out_channels;
@@ -123,7 +118,7 @@ void qn_conv_dsp(const qn_layer *layer, int8_t *input, int8_t *output)
     job.weights_end = layer->weights;
     job.skipped_blocks = (UNROLL - blocks % UNROLL) % UNROLL;
     for (int32_t channel = 0; channel < channels; channel += 4) {
-        const int32_t first = group_start(channel, channels);
+        const int32_t first = qn_group_start(channel, channels);
         load_channels(&job, layer->bias + first, layer->shifts + first);
         job.weights = job.weights_end;
         job.weights_end += 4 * blocks;
@@ -187,11 +182,11 @@ __attribute__((noinline)) static void depthwise_four(const qn_layer *layer, int3
     }
 }
 
-void qn_depthwise_dsp(const qn_layer *layer, int8_t *input, int8_t *output)
+void qn_depthwise_tuned(const qn_layer *layer, int8_t *input, int8_t *output)
 {
     const int8_t *seen = qn_pad_input(layer, input);
     for (int32_t channel = 0; channel < layer->in_channels; channel += 4) {
-        const int32_t first = group_start(channel, layer->in_channels);
+        const int32_t first = qn_group_start(channel, layer->in_channels);
         depthwise_four(layer, first, seen + first, output + first);
     }
 }

@@ -42,14 +42,14 @@ def doubles():
     return compile_graph(doubler()).run(np.array([[1], [-5], [100]], np.int8))[0].tolist() == [[2], [-10], [127]]
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_random_networks_under_the_sanitizers(need_tool, make_case, tmp_path, seed):
+@pytest.mark.parametrize(("seed", "kernels"), [(seed, flag) for seed in range(3) for flag in ("-DQN_PLAIN", "-O1")])
+def test_random_networks_under_the_sanitizers(need_tool, make_case, tmp_path, seed, kernels):
     _, _, graph, inputs = make_case(seed)
     for name, text in to_c(graph).items():
         (tmp_path / name).write_text(text)
     flags = "-std=c99 -Wall -Wextra -Werror -pedantic -fsanitize=address,undefined -fno-sanitize-recover=all -I."
     sources = [__file__.replace("test_c.py", "network_main.c"), *tmp_path.glob("*.c")]
-    subprocess.run([need_tool("gcc"), *flags.split(), *sources], cwd=tmp_path, check=True)
+    subprocess.run([need_tool("gcc"), *flags.split(), kernels, *sources], cwd=tmp_path, check=True)
     printed = subprocess.check_output(
         tmp_path / "a.out", input=inputs.tobytes(), env={"ASAN_OPTIONS": "detect_leaks=0"}
     )
@@ -66,13 +66,24 @@ def test_the_shipped_networks_on_a_cortex_m4(m4, shipped):
     assert m4(bundle.graph(), inputs, "-O2") < m4(bundle.graph(), inputs, "-O2", "-DQN_PLAIN") / 2
 
 
-@pytest.mark.parametrize(("depth", "kernel"), [(1039, "qn_conv_dsp("), (1042, "qn_conv(")])
+@pytest.mark.parametrize(("depth", "kernel"), [(1039, "qn_conv_tuned("), (1042, "qn_conv(")])
 def test_the_tuned_kernel_is_used_only_where_its_sums_fit(m4, depth, kernel):
     weights = np.array([63, -63, -63, 63], np.int8)[:, None, None].repeat(depth, axis=2)
     layer = Conv("wide", (0,), weights, np.zeros(4, np.int32), np.full(4, 12, np.int8))
     graph = Graph((Tensor(2, depth, 1.0, 0), Tensor(2, 4, 1.0, 0)), (layer,), (1,))
     assert kernel in to_c(graph)["network.c"]
     m4(graph, np.array([[[-128], [127]]], np.int8).repeat(depth, axis=2), "-O2")
+
+
+@pytest.mark.parametrize(("length", "channels", "kernel"), [(2001, 7, 3), (40, 256, 4), (9, 205, 5)])
+def test_long_and_deep_layers_on_the_host_at_every_shift(cache, length, channels, kernel):
+    random = np.random.default_rng(0)
+    weights = np.rint(random.normal(0, 0.3, (13, kernel, channels)) * 1.3 ** np.arange(13)[:, None, None])
+    bias, shifts = random.integers(-99, 99, 13, np.int32), np.arange(13, dtype=np.int8).clip(1)
+    layer = Conv("conv", (0,), weights.astype(np.int8), bias, shifts, 1, 1, 2)
+    tensors = Tensor(length, channels, 1.0, 5), Tensor(*layer.output_shape([(length, channels)]), 1.0, -7)
+    graph, window = Graph(tensors, (layer,), (1,)), random.integers(-128, 128, (length, channels), np.int8)
+    np.testing.assert_array_equal(compile_graph(graph).run(window)[0], graph.run(window[None])[0][0])
 
 
 def test_the_arena_is_close_to_what_must_be_live(shipped):
