@@ -59,7 +59,7 @@ def watch(
     left = math.inf if duration is None else max(round(duration * source.fs), 1)
     nans, whole = 0, False
     for block in source.blocks():
-        nans += int(np.count_nonzero(np.isnan(block))) if source.lost else 0
+        nans += _count_nans(block) if source.lost else 0
         block = block[: int(min(left, len(block)))]
         left -= len(block)
         for start in range(0, max(len(block), 1), BLOCK):
@@ -81,6 +81,10 @@ def watch(
     return summary
 
 
+def _count_nans(block: np.ndarray) -> int:
+    return int(np.count_nonzero(np.isnan(block)))
+
+
 def _deliver(sinks: Sequence[Sink], step: Step) -> None:
     for sink in sinks:
         sink.update(step)
@@ -98,10 +102,11 @@ class Paced(Source):
         size = min(max(round(self._pace * _TICK), 1), BLOCK)
         began, played = time.monotonic(), 0
         for block in self._source.blocks():
-            self.lost, self.status = self._source.lost, self._source.status
+            self.lost, self.status = self._source.lost - _count_nans(block), self._source.status
             for start in range(0, len(block), size):
                 piece = block[start : start + size]
                 played += len(piece)
+                self.lost += _count_nans(piece)
                 self._stop.wait(max(began + (played - self._head_start * self.fs) / self._pace - time.monotonic(), 0))
                 yield piece
         self.lost, self.received = self._source.lost, self._source.received

@@ -22,6 +22,7 @@ from edgesig.errors import CheckFailed
 from edgesig.evaluation.tables import Table
 from edgesig.recordings import write_signals
 from edgesig.runtime.bundle import TASKS, Bundle, ModelSpec, find_bundle
+from edgesig.runtime.ecg import STEP as ECG_STEP
 from edgesig.runtime.engines import open_engine
 from edgesig.runtime.events import Ecg, Window
 from edgesig.runtime.frontend import WINDOW, FrontEnd, normalise
@@ -111,8 +112,8 @@ def _percentiles(seconds: Sequence[float]) -> dict[str, float]:
 def _time_stages(bundle: Bundle, backend: str, signal: np.ndarray) -> dict[str, list[float]]:
     front, engine = FrontEnd(FS), open_engine(bundle, backend)
     length = bundle.manifest["input"]["shape"][0]
-    marks = []
-    for due in range(WINDOW, int(len(signal) * RATE / FS) - WINDOW // 4, HOP_SECONDS * RATE):
+    step, marks = ECG_STEP if bundle.task == "ecg" else HOP_SECONDS * RATE, []
+    for due in range(WINDOW, int(len(signal) * RATE / FS) - WINDOW // 4, step):
         began = time.perf_counter()
         front.raw.write(signal[front.raw.count : front.inputs_needed(due)])
         front.advance(due)
@@ -124,7 +125,9 @@ def _time_stages(bundle: Bundle, backend: str, signal: np.ndarray) -> dict[str, 
     return dict(zip(("resample and filter", "normalise", "network"), np.diff(marks).T.tolist(), strict=True))
 
 
-def _time_stream(monitor: Monitor, signal: np.ndarray, kind: type) -> tuple[list[float], float, float]:
+def _time_stream(
+    monitor: Monitor, signal: np.ndarray, kind: type[Window] | type[Ecg]
+) -> tuple[list[float], float, float]:
     """The time of each push that gave a result, the longest wait for signal, and the real-time factor."""
     size = round(BLOCK_SECONDS * FS)
     times: list[float] = []
@@ -136,7 +139,7 @@ def _time_stream(monitor: Monitor, signal: np.ndarray, kind: type) -> tuple[list
         took = time.perf_counter() - began
         if len(times) >= WARM_UP:
             work, seconds = work + took, seconds + BLOCK_SECONDS
-        if results := [event for event in events if isinstance(event, kind)]:
+        if results := [event for event in events if isinstance(event, Window | Ecg) and type(event) is kind]:
             times.append(took)
             about = results[0].start if isinstance(results[0], Ecg) else results[0].end
             delay = max(delay, (start + size) / FS - about) if len(times) > WARM_UP else 0.0

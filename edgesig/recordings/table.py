@@ -84,29 +84,29 @@ class TableSource(Source):
         notify(f"{self.name}: {choice}, {self.fs:.5g} Hz {origin}")
 
     def blocks(self) -> Iterator[np.ndarray]:
-        with about(self.name):
-            yield from self._blocks()
-
-    def _blocks(self) -> Iterator[np.ndarray]:
-        self.received = nans = 0
-        previous = None
         placer = Placer(self._pace, self.fs, self.live, self._notify) if self._pace else None
-        columns = [self._clock.column, self._column] if self._clock and placer else [self._column]
-        for rows in self._table.read(columns):
-            self.progress = self._table.progress
-            empty = np.isinf(rows[:, -1])
-            if empty.any():
-                rows = rows[~empty] if placer or self._sparse else np.where(empty[:, None], np.nan, rows)
-            if placer and self._doubled and len(rows):
+        nans = 0
+        with about(self.name):
+            for block in self._placed(placer) if placer else self._unplaced():
+                nans += int(np.count_nonzero(np.isnan(block)))
+                self.lost, self.progress = nans + (placer.bridged if placer else 0), self._table.progress
+                yield block
+
+    def _unplaced(self) -> Iterator[np.ndarray]:
+        for rows in self._table.read([self._column]):
+            values, empty = rows[:, 0], np.isinf(rows[:, 0])
+            yield values[~empty] if self._sparse else np.where(empty, np.nan, values)
+
+    def _placed(self, placer: Placer) -> Iterator[np.ndarray]:
+        assert self._clock
+        self.received, previous = 0, None
+        for rows in self._table.read([self._clock.column, self._column]):
+            rows = rows[~np.isinf(rows[:, 1])]
+            if self._doubled and len(rows):
                 rows, previous = _without_doubles(rows, previous), rows[-1]
-            absent = int(np.count_nonzero(np.isnan(rows[:, -1])))
-            self.received += len(rows) - absent
-            nans += absent
-            yield from placer.feed(rows) if placer and len(rows) else [rows[:, -1]]
-            self.lost = nans + (placer.holes if placer else 0)
-        if placer:
-            yield from placer.finish()
-            self.lost = nans + placer.holes
+            self.received += int(np.count_nonzero(~np.isnan(rows[:, 1])))
+            yield from placer.feed(rows) if len(rows) else [np.empty(0)]
+        yield from placer.finish()
 
     def close(self) -> None:
         self._table.close()

@@ -8,6 +8,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class _Delimited(_Rows):
         if "," in marks:
             lines = text.replace(",", ".").split("\n")
         separator = {SPACES: None, ONE_COLUMN: "\x1f"}.get(layout.separator, layout.separator)
-        dates = {index: self._reader(index) for index in columns if index in layout.dated}
+        dates: dict[Any, Any] = {index: self._reader(index) for index in columns if index in layout.dated}
         try:
             rows = np.loadtxt(
                 lines, delimiter=separator, usecols=columns, converters=dates, comments=None, ndmin=2, encoding=None

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edgesig.recordings.ranks import quantile
-from edgesig.recordings.source import Notify, missing
+from edgesig.recordings.source import BLOCK, Notify, missing
 
 LONGEST_BRIDGE = 0.2  # seconds between two samples that a straight line may span; more is a gap
 LONGEST_GAP = 86400.0  # seconds; a larger jump is a clock being set
@@ -106,10 +106,10 @@ def _positions(times: np.ndarray, period: float, fs: float) -> tuple[np.ndarray,
         garbled = (leap > far) & (np.abs(steps[:-1] + steps[1:]) < leap / 2)
         rows = np.delete(rows, np.flatnonzero(garbled) + 1)
         steps = np.diff(times[rows]) / period
-    for wrap in _WRAPS:
-        after = steps + wrap / period
-        wrapped = (steps < -far) & (after > -0.5) & (after < min(2 * second, wrap / 8) / period)
-        steps = np.where(wrapped, after, steps)
+        for wrap in _WRAPS:
+            after = steps + wrap / period
+            wrapped = (steps < -far) & (after > -0.5) & (after < min(2 * second, wrap / 8) / period)
+            steps = np.where(wrapped, after, steps)
     jumped = (steps < -far) | (steps > LONGEST_GAP * fs)
     steps[jumped] = round(UNKNOWN_GAP * fs) + 1
     positions[rows] = np.maximum.accumulate(np.concatenate([[0.0], np.cumsum(steps)]))
@@ -157,7 +157,7 @@ class Placer:
         self._drift = 0.0
         self._following = False
         self._said: set[str] = set()
-        self.holes = 0  # grid points that no row stood for
+        self.bridged = 0  # lost samples that a straight line stands in for, in the blocks yielded so far
 
     def feed(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         self._rows = np.concatenate([self._rows, rows])
@@ -197,8 +197,14 @@ class Placer:
         advances = np.maximum(1 + steps, 1e-3) if self._following else 1 + holes
         places = np.concatenate([self._last[:1], self._last[0] + np.cumsum(advances)])
         values = np.concatenate([self._last[1:], self._rows[self._placed : stop, 1]])
-        self.holes += int(holes.sum())
-        yield from _on_grid(places, values, _bridge(self._fs))
+        bridged = self.bridged + np.cumsum(np.concatenate([[0], np.where(advances > _bridge(self._fs), 0, holes)]))
+        size = round(self._fs) if bridged[-1] > self.bridged else BLOCK  # so that the count is never far ahead
+        reached = int(np.floor(places[0]))
+        for block in _on_grid(places, values, _bridge(self._fs), size):
+            reached += len(block)
+            self.bridged = int(bridged[np.searchsorted(places, reached, "right") - 1])
+            yield block
+        self.bridged = int(bridged[-1])
         for row in jumps[(jumps >= self._placed) & (jumps < stop)][:1]:
             self._last = (places[row - self._placed], np.nan)
             self._say(
@@ -216,13 +222,13 @@ class Placer:
         return bool(furthest > _MAX_DRIFT * self._fs + 0.1 * self._pace.burst or wander > _MAX_WANDER * self._fs)
 
 
-def _on_grid(places: np.ndarray, values: np.ndarray, bridge: float) -> Iterator[np.ndarray]:
+def _on_grid(places: np.ndarray, values: np.ndarray, bridge: float, size: int) -> Iterator[np.ndarray]:
     """The values at the whole numbers after places[0] and up to places[-1]."""
     done = int(np.floor(places[0]))
     edges = [0, *(np.flatnonzero(np.diff(places) > bridge) + 1).tolist(), len(places)]
     for start, stop in itertools.pairwise(edges):
         first, last = max(int(np.ceil(places[start])), done + 1), int(np.floor(places[stop - 1]))
         yield from missing(first - done - 1)
-        for at in range(first, last + 1, 2 * _CHUNK):
-            yield np.interp(np.arange(at, min(at + 2 * _CHUNK, last + 1)), places[start:stop], values[start:stop])
+        for at in range(first, last + 1, size):
+            yield np.interp(np.arange(at, min(at + size, last + 1)), places[start:stop], values[start:stop])
         done = max(last, first - 1)

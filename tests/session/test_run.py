@@ -58,6 +58,15 @@ def test_json_is_what_the_monitor_gives(call, tmp_path, counts):
     assert "not a medical device" in err
 
 
+@pytest.mark.parametrize("flags", [[], ["--speed", 1e4]])
+def test_losses_are_counted_up_to_where_the_run_stops(call, tmp_path, counts, flags):
+    rows = [f"{i / 25},{value}" for i, value in enumerate(counts) if i % 10 != 5 and not 1000 <= i < 1100]
+    (tmp_path / "lossy.csv").write_text("\n".join(rows))
+    for duration, lost in [(20, 50), (60, 240), (999, 390)]:
+        summary = events(call("run", tmp_path / "lossy.csv", "--json", "--duration", duration, *flags)[1])[-1]
+        assert (summary["samples"] + summary["lost"], summary["lost"]) == (min(25 * duration, 3000), lost)
+
+
 def test_piped_output_is_plain_lines(call, recording):
     status, out, _ = call("run", recording, "--duration", 20)
     assert status == 0
@@ -110,7 +119,7 @@ def test_a_closed_pipe_ends_the_run_quietly(tmp_path, recording):
 
 def test_the_page_is_on_loopback_and_stops_with_the_run(recording):
     with start("run", recording, "--web", 0, "--speed", 0.01) as process:
-        url = re.search(r"http://127\.0\.0\.1:\d+/", process.stderr.readline())[0]
+        url = re.search(r"http://127\.0\.0\.1:\d+/", next(line for line in process.stderr if "http" in line))[0]
         process.stdout.readline()
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + "state") as response:
             assert json.load(response)["source"] == "pulse.csv"
