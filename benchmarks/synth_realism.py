@@ -6,6 +6,7 @@ The generator was tuned on these same training patients of liu2022, so the figur
 """
 
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ def standardised(windows):
 
 def fitted(windows, labels):
     widths = (1, 12, 16, 24, 32, 32, 48)
-    blocks = [conv_block(inputs, outputs, 5, 2) for inputs, outputs in zip(widths, widths[1:], strict=False)]
+    blocks = [conv_block(inputs, outputs, 5, 2) for inputs, outputs in pairwise(widths)]
     network = nn.Sequential(*blocks, nn.AdaptiveAvgPool1d(1), nn.Flatten(), nn.Linear(widths[-1], len(RHYTHMS)))
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1e-2, total_steps=STEPS)

@@ -22,8 +22,9 @@ from edgesig.evaluation.studies import EvalOptions
 from edgesig.evaluation.tables import Table
 from edgesig.evaluation.trained import TrainedModel, class_probabilities, feature_table
 from edgesig.nets.saved import MODEL_FILE, load_arrays
-from edgesig.runtime.analysis import analyze
 from edgesig.runtime.bundle import find_bundle
+from edgesig.runtime.engines import open_engine
+from edgesig.runtime.frontend import condition, normalise
 from edgesig.training.features import CLASSIFIERS, fit_classifier
 from quantize import Graph, to_onnx
 
@@ -70,9 +71,11 @@ def evaluate(options: EvalOptions) -> list[Table]:
 
 def _shipped(windows: LabelledWindows, options: EvalOptions) -> Scored:
     calls = rhythm.classify(windows, options)
-    latency = _latency(lambda batch: analyze(batch[0], windows.fs, options.model, options.backend, gate=False), windows)
-    size = find_bundle(options.model, "rhythm").manifest["weight_bytes"]
-    return Scored("edgesig, int8", calls.probabilities, calls.rhythms, size, latency)
+    bundle = find_bundle(options.model, "rhythm")
+    engine = open_engine(bundle, options.backend)
+    inputs = np.array([normalise(condition(window, windows.fs)) for window in windows.samples[:_TIMED_WINDOWS]])
+    latency = _latency(lambda batch: engine.run(batch.T), inputs)
+    return Scored("edgesig, int8", calls.probabilities, calls.rhythms, bundle.manifest["weight_bytes"], latency)
 
 
 def _dcnn(windows: LabelledWindows, folder: Path) -> Iterator[Scored]:
@@ -80,11 +83,11 @@ def _dcnn(windows: LabelledWindows, folder: Path) -> Iterator[Scored]:
         array.nbytes for key, array in load_arrays(folder, "dcnn")[1].items() if key.endswith(("weight", "bias"))
     )
     predict = TrainedModel.load(folder).predict
-    yield _scored("DCNN, float", predict(windows.samples), size, _latency(predict, windows))
+    yield _scored("DCNN, float", predict(windows.samples), size, _latency(predict, windows.samples))
     if (folder / "graph.npz").exists():
         graph = Graph.from_bytes((folder / "graph.npz").read_bytes())
         predict = _int8_predictor(graph)
-        yield _scored("DCNN, int8", predict(windows.samples), graph.weight_bytes, _latency(predict, windows))
+        yield _scored("DCNN, int8", predict(windows.samples), graph.weight_bytes, _latency(predict, windows.samples))
 
 
 def _int8_predictor(graph: Graph) -> Callable[[np.ndarray], np.ndarray]:
@@ -104,11 +107,11 @@ def _int8_predictor(graph: Graph) -> Callable[[np.ndarray], np.ndarray]:
 
 def _features(windows: LabelledWindows, folder: Path) -> Iterator[Scored]:
     saved, table = load_arrays(folder, "features")[1], feature_table(windows.samples)
-    extraction = _latency(feature_table, windows)
+    extraction = _latency(feature_table, windows.samples)
     for kind in CLASSIFIERS:
         pipeline = fit_classifier(kind, saved)
         predict = partial(class_probabilities, pipeline)
-        latency = extraction + _latency(predict, replace(windows, samples=table))
+        latency = extraction + _latency(predict, table)
         yield _scored(f"Features, {kind.upper()}", predict(table), len(pickle.dumps(pipeline)), latency)
 
 
@@ -116,10 +119,10 @@ def _scored(name: str, probabilities: np.ndarray, size: int, latency: float) -> 
     return Scored(name, probabilities, probabilities.argmax(axis=1), size, latency)
 
 
-def _latency(predict: Callable[[np.ndarray], object], windows: LabelledWindows) -> float:
-    """Median CPU seconds for one window alone."""
+def _latency(predict: Callable[[np.ndarray], object], windows: np.ndarray) -> float:
+    """Median CPU seconds for one window alone, already filtered."""
     spent = []
-    for window in windows.samples[:_TIMED_WINDOWS]:
+    for window in windows[:_TIMED_WINDOWS]:
         start = time.process_time()
         predict(window[None])
         spent.append(time.process_time() - start)

@@ -53,7 +53,7 @@ def comparison(models: Sequence[Scored], windows: LabelledWindows) -> Table:
     title = (
         f"liu2022, {len(windows.labels)} windows of {len(first)} test patients: accuracy (%, 95% intervals by patient)"
     )
-    return Table(title, columns, rows, digits=1)
+    return Table(title, columns, rows, digits=2)
 
 
 def mean_rates(models: Sequence[Scored], windows: LabelledWindows) -> Table:

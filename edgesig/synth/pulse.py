@@ -169,7 +169,7 @@ class Grid:
         return (np.arange(self.size) - self.first) / self.fs
 
     def sum_pulses(self, ejections: Ejections, shape: Callable[[np.ndarray, slice], np.ndarray]) -> np.ndarray:
-        """Add up `shape(phase [beats, samples], those beats)` times the strokes. Phase is in a normal beat's seconds."""
+        """Add up `shape(phase [beats, samples], those beats)` times the strokes. Phase is time over width."""
         total, delay = np.zeros(self.size + 2), round(_RECOIL_DELAY * self.fs)  # the two ends catch what falls outside
         reach = np.arange(-round(BEFORE * self.fs), round(AFTER * self.fs))
         for start in range(0, len(ejections.times), _BEATS_AT_ONCE):
