@@ -145,7 +145,9 @@ def _displays(
         yield stack.enter_context(Dashboard(console, state))
         return
     if not source.live and sys.stderr.isatty() and not sys.stdout.isatty():
-        yield stack.enter_context(ProgressBar(source))
+        bar = stack.enter_context(ProgressBar(source))
+        console.make_room = bar.clear
+        yield bar
     yield JsonLines(console) if options.json else PlainLines(console, options.wants_ecg)
 
 

@@ -77,6 +77,7 @@ class Library:
             "ARENA_BYTES": max(plan_memory(graph).arena_bytes for graph in graphs.values()),
             "GATE_MARGIN": min(max(limits.gate_margin, -256), 256),
             "BEAT_LEVEL": min(max(limits.beat_level, -128), 128),
+            "FAINT_BEAT_LEVEL": min(max(limits.faint_beat_level, -128), 128),
             "BEAT_OFFSET": limits.beat_offset,
             "LOGIT_DECAY": math.exp(-limits.logit_scale),
             "ECG_UNIT": self.ecg_unit,

@@ -12,7 +12,7 @@ from edgesig.datasets.offline import fill_gaps
 from edgesig.errors import require
 
 Detector = Callable[[np.ndarray, float], np.ndarray]  # (PPG with the pulse up, fs) -> beat times in seconds
-BISHOP_SECONDS = 20  # that method's memory grows with the square of the length
+BISHOP_SECONDS, BISHOP_FS = 10, 30  # that method's time grows with the square of the samples it is given
 
 
 def neurokit_beats(ppg: np.ndarray, fs: float, method: str = "elgendi") -> np.ndarray:
@@ -21,10 +21,14 @@ def neurokit_beats(ppg: np.ndarray, fs: float, method: str = "elgendi") -> np.nd
         warnings.simplefilter("ignore")
         cleaned = neurokit.ppg_clean(fill_gaps(ppg), sampling_rate=fs)
 
-        def find(signal: np.ndarray) -> np.ndarray:
-            return np.asarray(neurokit.ppg_findpeaks(signal, sampling_rate=round(fs), method=method)["PPG_Peaks"])
+        rate = fs / max(round(fs / BISHOP_FS), 1) if method == "bishop" else fs
 
-        return (_in_pieces(find, cleaned, round(BISHOP_SECONDS * fs)) if method == "bishop" else find(cleaned)) / fs
+        def find(signal: np.ndarray) -> np.ndarray:
+            return np.asarray(neurokit.ppg_findpeaks(signal, sampling_rate=round(rate), method=method)["PPG_Peaks"])
+
+        if method == "bishop":
+            return _in_pieces(find, cleaned[:: round(fs / rate)], round(BISHOP_SECONDS * rate)) / rate
+        return find(cleaned) / fs
 
 
 def _in_pieces(find: Callable[[np.ndarray], np.ndarray], signal: np.ndarray, size: int) -> np.ndarray:

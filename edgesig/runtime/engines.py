@@ -5,9 +5,11 @@ from __future__ import annotations
 import importlib
 import importlib.util
 import io
+import os
 import shutil
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +17,7 @@ import numpy as np
 from edgesig.errors import CheckFailed, InputError, install_hint
 from edgesig.runtime.bundle import Bundle
 
-BACKENDS = ("onnx", "tflite", "c")  # in the order that "auto" tries them
+BACKENDS = ("tflite", "onnx", "c")  # fastest first, the order that "auto" tries them in
 MAX_MEAN_STEPS = 0.5  # the engines we test are exact; one that saturates is off by tens of steps
 _KEPT_ENGINES = 8
 
@@ -98,13 +100,25 @@ def _tflite_package() -> str | None:
     return next((name for name in ("ai_edge_litert", "tflite_runtime") if importlib.util.find_spec(name)), None)
 
 
+@contextmanager
+def _stderr_closed() -> Iterator[None]:
+    with ExitStack() as stack:
+        with suppress(OSError):  # there may be no stderr
+            saved = os.dup(2)
+            stack.callback(os.close, saved)
+            stack.callback(os.dup2, saved, 2)
+            os.dup2(stack.enter_context(open(os.devnull, "wb")).fileno(), 2)
+        yield
+
+
 def _tflite(bundle: Bundle) -> Run:
     package = _tflite_package()
     if package is None:
         raise InputError(install_hint("ai-edge-litert", "tflite"))
     module = importlib.import_module(f"{package}.interpreter")
     interpreter = module.Interpreter(model_content=bundle.read("model.tflite"), num_threads=1)
-    interpreter.allocate_tensors()
+    with _stderr_closed():  # LiteRT announces its delegate, and has no switch for that
+        interpreter.allocate_tensors()
     source = interpreter.get_input_details()[0]["index"]
     outputs = [
         (detail["index"], tuple(output["shape"]))

@@ -73,7 +73,9 @@ class EpisodeTracker:
                 ended += self._drop(family)
         if vote:
             ended += self._support(vote, start, rhythm == "VT", rate)
-        if rate and (not self._rates or self._rates[-1][0] != start // RATE):
+        if rhythm is None:  # an onset counts only if it was seen
+            self._rates.clear()
+        elif rate and (not self._rates or self._rates[-1][0] != start // RATE):
             self._rates.append((start // RATE, rate))
         self._after_rated = rhythm is not None
         return ended

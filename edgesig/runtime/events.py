@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,12 +14,12 @@ ECG_LABEL = "estimated from PPG, not diagnostic"
 
 
 class _Event:
-    __slots__ = ()
+    __slots__: tuple[str, ...] = ()
     type: ClassVar[str]
 
     def to_dict(self) -> dict[str, Any]:
         """The event as it appears in `--json`."""
-        return {"type": self.type, **asdict(self)}  # type: ignore[call-overload]
+        return {"type": self.type, **{name: getattr(self, name) for name in self.__slots__}}
 
 
 @dataclass(frozen=True, slots=True)

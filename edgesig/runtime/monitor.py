@@ -189,7 +189,8 @@ class Monitor:
             return quality, None, None, []
         rhythm, probabilities = read_rhythm(rhythm_logits[0].tolist(), limits.logit_scale)
         around = heat.ravel()[limits.beat_offset - 1 : limits.beat_offset + WINDOW + 1]
-        return quality, rhythm, probabilities, read_beats(around, limits.beat_level)
+        level = limits.beat_level if quality == "good" else limits.faint_beat_level
+        return quality, rhythm, probabilities, read_beats(around, level)
 
     def _rate_window(self, events: list[Event]) -> None:
         start = self._window_due - WINDOW

@@ -24,6 +24,7 @@ class Thresholds:
 
     gate_margin: int  # by how much "good" must lead the other two qualities
     beat_level: int  # the least height of a beat in the heat map
+    faint_beat_level: int  # in a window that is not good, where the heat map is spread thin; only seen ungated
     beat_offset: int  # heat-map samples before the window's first
     logit_scale: float
 
@@ -33,6 +34,7 @@ class Thresholds:
         return cls(
             gate_margin=math.ceil(bundle.settings["gate_margin"] / quality["scale"]),
             beat_level=math.ceil(bundle.settings["beat_logit"] / heat["scale"]) + heat["zero_point"],
+            faint_beat_level=math.ceil(bundle.settings["faint_beat_logit"] / heat["scale"]) + heat["zero_point"],
             beat_offset=bundle.settings["beat_offset"],
             logit_scale=rhythm["scale"],
         )

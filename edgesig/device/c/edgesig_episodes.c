@@ -101,6 +101,8 @@ void edgesig_episodes_update(edgesig_monitor *monitor, int64_t start, uint8_t rh
             drop(monitor, candidates[i]);
     if (vote)
         support(monitor, vote, start, rhythm, tenths);
+    if (refused) /* an onset counts only if it was seen */
+        episodes->rate_count = 0;
     remember_rate(episodes, (uint32_t)(start / EDGESIG_RATE), tenths);
     episodes->after_rated = !refused;
 }

@@ -23,10 +23,11 @@ static void read_rhythm(const int8_t *logits, edgesig_reading *reading)
 /* `heat` has one more sample before the window and one after. */
 static void read_beats(const int8_t *heat, edgesig_reading *reading)
 {
+    const int32_t level = reading->quality == EDGESIG_QUALITY_GOOD ? EDGESIG_BEAT_LEVEL : EDGESIG_FAINT_BEAT_LEVEL;
     int32_t tallest = 0;
     for (int32_t index = 0; index < EDGESIG_WINDOW_SAMPLES; index++) {
         const int32_t before = heat[index - 1], height = heat[index], after = heat[index + 1];
-        if (height < EDGESIG_BEAT_LEVEL || height <= before || height < after)
+        if (height < level || height <= before || height < after)
             continue;
         /* A parabola's top. With the index inside the division, that rounds down as Python's does. */
         const int32_t bend = 2 * height - before - after;

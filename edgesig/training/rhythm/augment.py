@@ -29,13 +29,20 @@ def noise_bank(count: int, rng: np.random.Generator) -> np.ndarray:
         elif kind == 1:
             noise = synth.Spectrum.model(RATE, rng.uniform(0, 3), 1.0, 0.0).noise(size, RATE, rng)
         else:
-            stride = rng.uniform(0.7, 1.6) * (1 + np.cumsum(rng.normal(0, 0.002, size)))
-            phase = 2 * np.pi * np.cumsum(stride) / RATE
-            weights = rng.random((4, 1)) * np.array([[1], [1.3], [0.3], [0.2]])
-            noise = (weights * np.sin(np.arange(1, 5)[:, None] * phase + rng.uniform(0, 7, (4, 1)))).sum(axis=0)
-            noise += rng.uniform(0.05, 0.3) * synth.Spectrum.measured("walking").noise(size, RATE, rng)
+            noise = cadence(size, rng)
         bank.append(condition(noise, RATE)[RATE:-RATE])
     return np.array(bank, np.float32)
+
+
+def cadence(size: int, rng: np.random.Generator) -> np.ndarray:
+    """The swing of an arm and the jolt of each step, with a standard deviation of 1."""
+    stride = rng.uniform(0.7, 1.6) * (1 + np.cumsum(rng.normal(0, 0.002, size)))
+    phase = 2 * np.pi * np.cumsum(stride) / RATE
+    weights = rng.random((4, 1)) * np.array([[1], [1.3], [0.3], [0.2]])
+    noise = (weights * np.sin(np.arange(1, 5)[:, None] * phase + rng.uniform(0, 7, (4, 1)))).sum(axis=0)
+    noise *= np.exp(rng.uniform(0, 0.4) * np.sin(rng.uniform(0.3, 2) * np.arange(size) / RATE + rng.uniform(0, 7)))
+    noise += rng.uniform(0.05, 0.4) * synth.Spectrum.measured("walking").noise(size, RATE, rng)
+    return noise / noise.std()
 
 
 def augment(batch: Pool, noises: np.ndarray, strength: np.ndarray, rng: np.random.Generator) -> Pool:

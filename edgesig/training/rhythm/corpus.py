@@ -31,7 +31,8 @@ SOURCES = {
     "bedside": (0.07, 0.8),
     "bedside-af": (0.03, 0.8),
     "wrist": (0.13, 0.3),
-    "exercise": (0.025, 0.8),
+    "exercise": (0.015, 0.8),
+    "running": (0.04, 0.4),
     "parametric": (0.11, 1.0),
     "textbook": (0.02, 0.7),
     "retimed-liu": (0.12, 0.6),
@@ -88,7 +89,8 @@ class Corpus:
             "textbook": lambda: synthetic.textbook_examples(count, rng),
             "retimed-liu": lambda: self._retimed(self._liu_sinus(), count, fast_sinus=False),
             "retimed-bedside": lambda: self._retimed(self._bedside_sinus(), count),
-            "retimed-wrist": lambda: self._retimed([windows[::3] for windows in self._wrists], count),
+            "retimed-wrist": lambda: synthetic.rendered_examples(self._wrist_retimer, self._rhythms, count, rng),
+            "running": lambda: synthetic.running_examples(self._wrist_retimer, count, rng),
             "translated": self._translated,
             "pulseless": lambda: synthetic.pulseless_examples(count, rng),
         }
@@ -120,6 +122,10 @@ class Corpus:
         records = wrist.load("train", self.data)
         kept = self._kept(record.person for record in records)
         return [list(judged_windows(record.ppg, record.fs, 37)) for record in records if record.person in kept]
+
+    @cached_property
+    def _wrist_retimer(self) -> synthetic.Renderer:
+        return synthetic.retimer([donors(windows[::3]) for windows in self._wrists])
 
     def _pairs(self, dataset: str) -> list[tuple[PairedRecord, Pairing]]:
         if dataset not in self._paired:

@@ -40,6 +40,7 @@ TEMPERATURE = 1.0
 SETTINGS = {
     "gate_margin": 0.0,
     "beat_logit": -0.5,
+    "faint_beat_logit": -1.8,
     "beat_offset": BEAT_OFFSET,
     "labels": RHYTHMS,
     "qualities": QUALITIES,

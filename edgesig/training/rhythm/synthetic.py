@@ -12,6 +12,7 @@ from edgesig.runtime.events import RHYTHMS
 from edgesig.runtime.frontend import WINDOW, condition
 from edgesig.runtime.resample import RATE
 from edgesig.synth import waves
+from edgesig.training.rhythm.augment import cadence
 from edgesig.training.rhythm.examples import BEAT_KINDS, SECONDS, Example
 
 MARGIN = 1.0  # seconds rendered on each side of a window, for the filter
@@ -75,6 +76,18 @@ def _window(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The middle 10 s, filtered in mid-stream or, at times, as a whole recording with its mirrored ends."""
     middle = slice(round(MARGIN * RATE), round(MARGIN * RATE) + WINDOW)
     return condition(samples[middle], RATE) if rng.random() < 0.3 else condition(samples, RATE)[middle]
+
+
+def running_examples(render: Renderer, count: int, rng: np.random.Generator) -> Iterator[Example]:
+    """A fast sinus rhythm under the cadence of running. The two beat against each other, which can look like AF."""
+    for _ in range(count):
+        beats = synth.rhythm_beats("SR", SPAN, rng, "normal", heart_rate=rng.uniform(80, 185))
+        ppg = render(beats, SPAN, RATE, rng)
+        pulse = _window(ppg.samples, rng)
+        ratio = np.exp(rng.uniform(np.log(0.25), np.log(2.0)))
+        noisy = pulse + ratio * pulse.std() * _window(cadence(len(ppg.samples), rng), rng)
+        qualities = ("poor",) if ratio > 0.5 else ("good", "poor")
+        yield Example(noisy, RHYTHMS if ratio > 0.5 else ("SR", "SVT"), qualities, ppg.pulse_times - MARGIN)
 
 
 def textbook_examples(count: int, rng: np.random.Generator) -> Iterator[Example]:
