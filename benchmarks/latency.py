@@ -127,7 +127,8 @@ def main() -> int:
         ("An hour, ms", None, None, False, lambda b: 1e3 * took[b, "hour"]),
     ]
     rows = [[name, must, goal, *map(figure, backends)] for name, must, goal, _, figure in measures]
-    title = f"{hardware()['processor']}, one thread; medians of {args.rounds} rounds by {'CPU' if args.cpu_time else 'wall'} time"
+    method = f"medians of {args.rounds} rounds by {'CPU' if args.cpu_time else 'wall'} time"
+    title = f"{hardware()['processor']}, one thread; {method}"
     note = f"DCNN in PyTorch {torch.__version__}: {1e3 * dcnn:.2f} ms a window. "
     note += f"NeuroKit2 {neurokit2.__version__}: {took['peer', 'neurokit']:.2f} s an hour."
     print(Table(title, ["Measure", "Must", "Goal", *backends], rows, digits=1, note=note).to_markdown())

@@ -90,8 +90,9 @@ def unpack_debian(target: Target, folder: Path) -> Path:
     for package in (state / "archives").glob("*.deb"):
         run("dpkg-deb", "-x", package, root)
     # Both engines read this to pick their kernels, and crash on an x86 one.
-    part = "0xd08" if target.machine == "aarch64" else "0xc07"
-    facts = f"Features\t: {target.features}\nCPU implementer\t: 0x41\nCPU architecture: {8 if part == '0xd08' else 7}\nCPU part\t: {part}\n"
+    version, part = (8, "0xd08") if target.machine == "aarch64" else (7, "0xc07")
+    facts = f"Features\t: {target.features}\nCPU implementer\t: 0x41\n"
+    facts += f"CPU architecture: {version}\nCPU part\t: {part}\n"
     (root / "proc").mkdir(exist_ok=True)
     (root / "proc/cpuinfo").write_text(
         "".join(f"processor\t: {core}\n{facts}\n" for core in range(os.cpu_count() or 1))
@@ -100,7 +101,7 @@ def unpack_debian(target: Target, folder: Path) -> Path:
 
 
 def requirements(wheel: Path, target: Target) -> list[Requirement]:
-    """What the wheel's markers select on the target, with the tflite extra. pip would evaluate them for this machine."""
+    """What the wheel's markers select on the target, with the tflite extra. pip would judge them by this machine."""
     with zipfile.ZipFile(wheel) as archive:
         metadata = archive.read(next(name for name in archive.namelist() if name.endswith("/METADATA")))
     there = {"platform_machine": target.machine, "python_version": PYTHON, "sys_platform": "linux", "extra": "tflite"}

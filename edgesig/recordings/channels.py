@@ -45,7 +45,8 @@ def names_signal(name: str) -> bool:
 
 def label(names: Sequence[str], index: int) -> str:
     """A column as a message names it."""
-    name = printable(names[index])[:40].strip()
+    name = printable(names[index])
+    name = name if len(name) <= 40 else name[:37].rsplit(" ", 1)[0] + "..."
     return f'"{name}"' if name else f"column {index + 1}"
 
 

@@ -19,6 +19,7 @@ HEAD_ROWS = 16384  # the rows from which the channel and the rate are worked out
 MAX_COLUMNS = 1024
 EMPTY = np.inf  # a cell with nothing in it, unlike NaN, which says that a sample was lost
 RATE_TOLERANCE = 0.05
+_LOW_RATE = 20
 _WINDOW_SECONDS = 10
 
 
@@ -82,6 +83,8 @@ class TableSource(Source):
         guessed = column is None and len(table.names) - len(skip) > 1
         choice = label(table.names, self._column) + (" (--column picks another)" if guessed else "")
         notify(f"{self.name}: {choice}, {self.fs:.5g} Hz {origin}")
+        if self.fs < _LOW_RATE and kind == "ppg":
+            notify(f"{self.fs:.5g} Hz is low, which costs rhythm accuracy and beat timing (docs/results.md)")
 
     def blocks(self) -> Iterator[np.ndarray]:
         placer = Placer(self._pace, self.fs, self.live, self._notify) if self._pace else None

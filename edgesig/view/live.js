@@ -124,7 +124,7 @@ function drawTrace(id, signal, low, high, tone, marks) {
   const y = (value) => 4 + (height - 24) * Math.min(Math.max((high - value) / (high - low), 0), 1);
   for (let time = Math.max(Math.floor(edge - seconds), 0); time <= edge; time += 1) {
     stroke(pen, [[x(time), 0], [x(time), height - 14]], "edge", 1);
-    if (time % 2 === 0) label(pen, clock(time), x(time) - 14, height - 2);
+    if (time % 2 === 0 && x(time) > 14 && x(time) < width - 18) label(pen, clock(time), x(time) - 14, height - 2);
   }
   const point = (value, index) => (value === null ? null : [x(signal.start + index / signal.fs), y(value)]);
   stroke(pen, signal.samples.map(point), tone, id === "ppg" ? 2 : 1.5);

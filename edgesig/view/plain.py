@@ -96,6 +96,9 @@ class ProgressBar(contextlib.AbstractContextManager["ProgressBar"]):
         layout = "{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
         self._bar = tqdm(total=1.0, bar_format=layout, delay=_BAR_DELAY, leave=False)
 
+    def clear(self) -> None:
+        self._bar.clear()
+
     def update(self, step: Step) -> None:
         if self._source.progress is not None:
             self._bar.update(max(min(self._source.progress, 0.9999) - self._bar.n, 0.0))

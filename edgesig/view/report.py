@@ -74,7 +74,7 @@ def _sections(found: Findings, summary: Summary, hop: float) -> list[str]:
         charts.rhythm_timeline(found.timeline, summary.seconds),
         '<div class="pair"><div><h2>Poincaré plot</h2>',
         charts.poincare(beats, np.asarray(found.intervals), found.timeline) or nothing,
-        f"</div><div><h2>Time by rhythm</h2>{_rhythm_table(found)}</div></div>",
+        f"</div><div><h2>Windows by rhythm</h2>{_rhythm_table(found, hop)}</div></div>",
         "<h2>Episodes</h2>",
         '<p class="muted">Each strip is the window at which the episode was raised; dots mark beats.</p>'
         if episodes
@@ -99,17 +99,15 @@ def _figure(name: str, colour: str, detail: str, strip: Strip | None, beats: np.
     return f"<figure><figcaption>{caption}</figcaption>{chart}</figure>"
 
 
-def _rhythm_table(found: Findings) -> str:
-    seconds = dict.fromkeys([*RHYTHMS, "refused"], 0.0)
+def _rhythm_table(found: Findings, hop: float) -> str:
+    counts = dict.fromkeys([*RHYTHMS, "refused"], 0)
     for name, start, end in found.timeline:
-        seconds[name] += end - start
+        counts[name] += round((end - start) / hop)
     rows = [
         f'<tr><td><i class="{name}"></i>{name} '
         f'<span class="muted">{words.RHYTHM_NAMES.get(name, words.NO_SIGNAL)}</span></td>'
-        f"<td>{words.length(time) if time else '--'}</td><td>{time / sum(seconds.values()):.1%}</td></tr>"
-        for name, time in seconds.items()
+        f"<td>{count:,}</td><td>{count / sum(counts.values()):.1%}</td></tr>"
+        for name, count in counts.items()
     ]
-    note = (
-        '<p class="muted">By single windows, which are often wrong alone. Only sustained evidence makes an episode.</p>'
-    )
-    return f"<table><tr><th>Rhythm</th><th>Time</th><th>Share</th></tr>{''.join(rows)}</table>{note}"
+    note = '<p class="muted">A single window can be wrong. Only sustained evidence makes an episode.</p>'
+    return f"<table><tr><th>Rhythm</th><th>Windows</th><th>Share</th></tr>{''.join(rows)}</table>{note}"
