@@ -55,7 +55,8 @@ def as_html(screen: str) -> str:
         for code in piece.split(";"):
             ink = "#e8eef5" if code in ("", "0", "39") else INKS.get(code, ink)
             styles = set() if code in ("", "0") else styles | {code}
-    return f'<pre style="display:inline-block;padding:16px;background:#0b1016;font:15px/17px DejaVu Sans Mono">{"".join(parts)}</pre>'
+    box = "display:inline-block;padding:16px;background:#0b1016;font:15px/17px DejaVu Sans Mono"
+    return f'<pre style="{box}">{"".join(parts)}</pre>'
 
 
 def terminal(page: Page, folder: str) -> None:
