@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable
 
 from firmware_bridge.framing import Deframer
@@ -30,14 +31,15 @@ _PATIENCE = 256  # bytes
 
 
 def _is_text(data: bytes) -> bool:
-    run = 0
+    """Several lines of one shape. Damage ends the run; a log line does not."""
+    run: Counter[tuple[str, ...]] = Counter()
     for item in TextParser().feed(data):
-        if isinstance(item, Reading):
-            run += 1
-        elif isinstance(item, Damaged):  # damage ends a run; a log line does not
-            run = 0
-        if run >= _LINES_NEEDED:
-            return True
+        if isinstance(item, Damaged):
+            run.clear()
+        elif isinstance(item, Reading):
+            run[item.labels] += 1
+            if run[item.labels] >= _LINES_NEEDED:
+                return True
     return False
 
 
@@ -53,9 +55,9 @@ def detect_format(data: bytes) -> str | None:
     return "text" if _is_text(data) else None
 
 
-def is_legible(data: bytes) -> bool:
-    """Whether the baud rate is right: the bytes are in a known format, or they are a banner or a prompt."""
-    return detect_format(data) is not None or _SENTENCE.search(data[-512:]) is not None
+def has_sentence(data: bytes) -> bool:
+    """Whether the bytes end in a banner or a prompt, which a wrong baud rate would not give."""
+    return _SENTENCE.search(data[-512:]) is not None
 
 
 def is_noise(data: bytes) -> bool:

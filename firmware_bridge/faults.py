@@ -8,6 +8,15 @@ import numpy as np
 
 from firmware_bridge import BridgeError
 
+_LIMITS: dict[str, tuple[float, float]] = {
+    **dict.fromkeys(("lose", "flip"), (0, 1)),
+    **dict.fromkeys(("reset_every", "stall_every", "unplug_every"), (0.1, 1e9)),
+    "drift": (-50, 50),
+    "outage": (0, 3600),
+    "baud": (50, 4e6),
+    "seed": (0, 1e18),
+}
+
 
 @dataclass(frozen=True)
 class Faults:
@@ -22,9 +31,7 @@ class Faults:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        limits = {"lose": (0, 1), "flip": (0, 1), "drift": (-50, 50), "outage": (0, 3600), "baud": (50, 4e6)}
-        limits |= dict.fromkeys(("reset_every", "stall_every", "unplug_every"), (0.1, 1e9)) | {"seed": (0, 2**63)}
-        for name, (low, high) in limits.items():
+        for name, (low, high) in _LIMITS.items():
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
                 raise BridgeError(f"--{name.replace('_', '-')} must be from {low:g} to {high:g}; got {value}")

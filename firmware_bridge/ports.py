@@ -79,6 +79,8 @@ def can_return(name: str) -> bool:
 class _Pty(serial.Serial):
     def _reset_input_buffer(self) -> None:
         """pyserial discards waiting input as it opens. On a pseudo-terminal that is the start of the recording."""
+        if self.is_open:
+            super()._reset_input_buffer()  # type: ignore[misc]
 
 
 def open_serial(name: str, baud: int, parity: str = "N") -> serial.Serial:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import serial
 
 from firmware_bridge import BridgeError
-from firmware_bridge.detect import SAMPLE_BYTES, is_legible, is_noise
+from firmware_bridge.detect import SAMPLE_BYTES, detect_format, has_sentence, is_noise
 from firmware_bridge.ports import can_return, is_pty, open_serial
 
 # Likeliest first. 115200 comes again because an ESP32's boot ROM may have spoilt the first try.
@@ -183,38 +183,51 @@ class PortReader:
             self._serial.baudrate = baud
             if not self._pty:
                 self._serial.parity = parity
-                self._serial.reset_input_buffer()
+            self._serial.reset_input_buffer()
         except (ValueError, NotImplementedError, serial.SerialException):  # this adapter lacks the rate
             return False
         return True
 
     def _listen(self, setting: str) -> bool:
-        """Hold what comes until it proves this setting right, and pass it on; or wrong."""
+        """Hold what comes until it proves this setting right, and pass it on; or wrong.
+
+        A banner is passed on but proves nothing: an ESP32's boot ROM talks at 115200, whatever its sketch does.
+        """
         held: list[Chunk] = []
-        heard, quiet_since, nudged = b"", self._now(), False
-        right = False
+        heard, quiet_since, nudged, announced = b"", self._now(), False, False
+
+        def release() -> None:
+            nonlocal announced
+            if held and not announced:
+                announced = True
+                self._emit(Chunk(held[0].time, Kind.OPENED, setting.encode()))
+            while held:
+                self._emit(held.pop(0))
+
         try:
-            while not right and not self._stop.is_set():
+            while not self._stop.is_set():
                 chunk = self._read()
-                if chunk.data:
-                    held.append(chunk)
-                    heard, quiet_since = (heard + chunk.data)[-SAMPLE_BYTES:], chunk.time
-                    right = is_legible(heard)
-                else:
-                    self._emit(chunk._replace(time=held[0].time if held else chunk.time))  # time never runs back
+                if not chunk.data:
+                    if chunk.time - quiet_since > _DWELL and not is_noise(heard):
+                        release()  # a terse complaint, such as "SENSOR ERROR", may be all that ever comes
+                    self._emit(chunk)
                     if not nudged and chunk.time - quiet_since > _NUDGE_AFTER:
                         nudged = True  # the board may have asked for a key before we listened
                         self._nudge()
-                dwell = _DWELL_WHEN_GIVEN if self._baud else _DWELL
+                    continue
+                heard, quiet_since = (heard + chunk.data if held else chunk.data)[-SAMPLE_BYTES:], chunk.time
+                held.append(chunk)
+                if detect_format(heard):
+                    break
+                if has_sentence(heard):
+                    release()
                 # A lone burst of noise is a board powering up, so it must go on for the whole dwell.
-                if not right and held and held[-1].time - held[0].time > dwell and is_noise(heard):
-                    self._emit(Chunk(chunk.time, Kind.IDLE))
+                elif chunk.time - held[0].time > (_DWELL_WHEN_GIVEN if self._baud else _DWELL) and is_noise(heard):
                     held.clear()
+                    self._emit(Chunk(chunk.time, Kind.IDLE))
                     return False
         finally:
-            if held:
-                for chunk in (Chunk(held[0].time, Kind.OPENED, setting.encode()), *held):
-                    self._emit(chunk)
+            release()
         return True
 
     def _reconnect(self) -> None:

@@ -80,7 +80,8 @@ class Device:
 
     def listen(self, seconds: float) -> tuple[np.ndarray, float, list[Result]]:
         """After start(sensor=True): the sensor's samples, NaN where one is missing; their rate; and the results."""
-        rate, samples, results = 0.0, [], []
+        samples: list[float] = []
+        rate, results = 0.0, []
         heard_at, ending = time.monotonic(), False
         while not ending:
             ending = 0 < seconds * rate <= len(samples)

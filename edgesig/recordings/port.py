@@ -12,8 +12,7 @@ from collections.abc import Iterator
 from edgesig.errors import InputError
 from edgesig.recordings.capture import CaptureWriter
 from edgesig.recordings.channels import Column
-from edgesig.recordings.port_source import ChunkSource, check_options
-from edgesig.recordings.port_survey import NoSamples
+from edgesig.recordings.port_source import ChunkSource, NoSamples, check_options
 from edgesig.recordings.source import Notify, Source, ignore
 from firmware_bridge.ports import is_port
 from firmware_bridge.reader import Chunk, PortReader

@@ -119,6 +119,10 @@ class PortDecoder:
         return self._timeline.lost if self._timeline else 0
 
     @property
+    def heard_bytes(self) -> bool:
+        return bool(self._heard)
+
+    @property
     def last_words(self) -> str:
         return self._voice.last
 
@@ -173,7 +177,7 @@ class PortDecoder:
             self._format = detect_format(b"".join(each.data[-SAMPLE_BYTES:] for each in self._unparsed))
             if self._format is None:
                 for item in self._banner.feed(chunk.data):
-                    if isinstance(item, Message) and len(item.text) > 7 and item.text.isascii():
+                    if isinstance(item, Message) and len(item.text) > 4 and item.text.isascii():
                         self._voice.say(chunk.time, item.text)
                 return
             self._parser, chunks = PARSERS[self._format](), list(self._unparsed)
@@ -225,7 +229,7 @@ class PortDecoder:
             raise InputError(f"{self._name} sends bytes, but no samples that edgesig can read; {cure}")
         if now > _HINT_AFTER and not self._hinted:
             self._hinted = True
-            self._notify(f"no samples from {self._name} yet; still waiting. Is the sketch running, on this port?")
+            self._notify(f"no samples from {self._name} yet; still waiting. Is the sketch running? If so, try --baud")
 
     def _start(self) -> None:
         hello = self._hello or Hello(0, 0, "", ()) if self._format == "edgesig" else None
@@ -237,7 +241,8 @@ class PortDecoder:
         ]
         self.plan = plan = survey(self._arrivals, damaged, self._header, hello, self._fs, self._column)
         board = [hello.board] if hello and hello.board else []
-        chosen = ", ".join(filter(None, [*board, self._setting, f"{self._format} format", plan.remarks[0]]))
+        channel = f"channel {plan.name.removeprefix('column ')}" if plan.name else ""
+        chosen = ", ".join(filter(None, [*board, self._setting, f"{self._format} format", channel, plan.remarks[0]]))
         self._notify(f"{self._name}: {chosen}")
         for remark in plan.remarks[1:]:
             self._notify(remark)

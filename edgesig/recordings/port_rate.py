@@ -12,11 +12,12 @@ DISAGREEMENT = 0.05  # between --fs and a measurement, before the user is warned
 _ROUND_RATES = (10, 12.5, 20, 25, 50, 60, 64, 100, 125, 128, 200, 250, 256, 400, 500, 512, 800, 1000, 2000)
 _RESOLUTION = 0.004  # of a few seconds' measurement
 _SHORTEST_SPAN = 1.5  # seconds
+_FIRST_SPAN = 2.0  # so that even a short run is warned
 _SPAN = 5.0
 _RETUNE_ABOVE = 0.015
 
 
-def arrival_rate(times: Sequence[float], counts: Sequence[float]) -> float | None:
+def arrival_rate(times: Sequence[float], counts: Sequence[float] | np.ndarray) -> float | None:
     """Counts per second; None if there is too little to tell.
 
     The median of long slopes, so that neither an adapter's batching nor a backlog at the start moves it.
@@ -64,7 +65,7 @@ class RateWatch:
         if self._times and time == self._times[-1]:
             self._counts[-1] = count
             return
-        if self._times and time - self._times[0] > _SPAN:
+        if self._times and time - self._times[0] > (_FIRST_SPAN if self._given and not self._previous else _SPAN):
             self.judge()
         self._times.append(time)
         self._counts.append(count)

@@ -9,11 +9,14 @@ import numpy as np
 from edgesig.errors import InputError
 from edgesig.recordings.channels import Column
 from edgesig.recordings.port_decoder import PortDecoder
-from edgesig.recordings.port_survey import NoSamples
 from edgesig.recordings.source import Notify, Source
 from edgesig.runtime.resample import check_rate
 from firmware_bridge import FORMATS
 from firmware_bridge.reader import Chunk
+
+
+class NoSamples(InputError):
+    """The port was silent to the end, so there is no sample rate to give."""
 
 
 def check_options(fs: float | None, wire_format: str | None) -> None:
@@ -44,8 +47,13 @@ class ChunkSource(Source):
         if decoder.plan:
             self.fs, self.channel = decoder.plan.fs, decoder.plan.name
             return
-        said = f'; its last words were "{decoder.last_words}"' if decoder.last_words else ""
-        message = f"no samples came from {name}{said}. Check that the sketch runs, and prints the sensor's raw signal"
+        if decoder.heard_bytes:
+            said = f', and last said "{decoder.last_words}"' if decoder.last_words else ""
+            raise InputError(
+                f"{name} sent bytes but no samples{said}; check that the sketch prints the sensor's raw signal, "
+                "and that any --baud and --format are right"
+            )
+        message = f"no samples came from {name}; check that the sketch runs, and that this is its port"
         if fs is None:
             raise NoSamples(message)
         notify(message)

@@ -28,10 +28,6 @@ Shape = tuple[str, ...]  # the labels of a kind of line
 Arrival = tuple[float, Reading]
 
 
-class NoSamples(InputError):
-    """The stream ended before it gave enough to tell its sample rate."""
-
-
 @dataclass(frozen=True)
 class Field:
     """One of a stream's numbers. A labelled one is found in any line; a bare one by its place in one kind of line."""
@@ -90,6 +86,8 @@ def survey(
     if rough_rate and rough_rate < MIN_FS / 2:
         _refuse_heart_rates(names, series, clocks, rough_rate)
     chosen = pick_channel(names, series, column, fs=fs or rough_rate, skip=clocks)
+    if column is None and not any(names) and not np.ptp(series[chosen]):
+        chosen = max(set(range(len(fields))) - set(clocks))  # all is flat so far; a PulseSensor's signal comes last
     plan = Plan(fields[chosen], names[chosen] or (f"column {chosen + 1}" if len(fields) > 1 else ""))
     steps = np.abs(np.diff(series[chosen]))
     if len(moves := steps[steps > 0]):
@@ -189,11 +187,11 @@ def _settle_rate(
     elif measured:
         plan.fs, how = tidy(measured), "measured from its counter" if plan.clock else "measured"
     else:
-        raise NoSamples("the samples came too briefly to measure their rate; give the sample rate with --fs")
+        raise InputError("the samples came too briefly to measure their rate; give the sample rate with --fs")
     live_hello = hello and measured and measured < _PLAYBACK * plan.fs
     plan.by_arrival = not stated or bool(live_hello)
     _check_rate(plan)
-    plan.remarks.insert(0, f"{f'channel {plan.name}, ' if plan.name else ''}{plan.fs:g} Hz ({how})")
+    plan.remarks.insert(0, f"{plan.fs:g} Hz ({how})")
 
 
 def _clock_steps(ticks: np.ndarray, exact: bool) -> tuple[np.ndarray, float, bool]:

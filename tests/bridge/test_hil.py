@@ -1,8 +1,11 @@
 """Tests that take `board` run on an emulated Cortex-M4, or on hardware with `pytest --board PORT`."""
 
 import dataclasses
+import itertools
 import json
+import os
 import re
+import shutil
 import subprocess
 
 import numpy as np
@@ -14,6 +17,7 @@ from edgesig.device.firmware import export_firmware
 from edgesig.device.hil_report import compare_events
 from edgesig.errors import CheckFailed, InputError
 from edgesig.runtime.events import Beat, Window
+from firmware_bridge import link
 
 
 def test_the_board_gives_the_hosts_events(board):
@@ -33,6 +37,17 @@ def test_the_board_loses_none_of_its_own_samples_while_it_infers(board):
     report = board.check_live(12, gate=False, hop=0.5)
     assert (report.lost, report.differences) == (0, [])
     assert report.windows >= 4
+
+
+def test_damaged_and_repeated_commands_change_nothing(board, pulse, monkeypatch):
+    write, turns = link.Link._write, itertools.count()
+
+    def unreliable(self, frame):
+        turn = next(turns) % 25
+        write(self, frame[:-3] + frame[-2:] if turn == 3 else frame * 2 if turn == 6 else frame)
+
+    monkeypatch.setattr(link.Link, "_write", unreliable)
+    assert board.check(pulse(12, 100), 100).differences == []
 
 
 def test_too_short_a_signal_is_no_pass(board):
@@ -61,11 +76,13 @@ def test_the_stm32_image_passes_and_fits(exported, cli):
     assert 0.25 * report["macs"] < report["instructions_per_inference"] <= 2 * report["macs"]
 
 
-def test_the_image_has_no_heap_and_its_makefile_is_content_with_it(exported, need_tool):
+def test_the_image_has_no_heap_and_its_makefile_builds_the_same_one(exported, need_tool, tmp_path):
     folder, image = exported
     symbols = subprocess.run([need_tool("arm-none-eabi-nm"), image.elf], capture_output=True, text=True).stdout
     assert "edgesig_push" in symbols and not re.search("malloc|sbrk", symbols)
-    assert subprocess.run([need_tool("make"), "--question"], cwd=folder).returncode == 0
+    copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("firmware.*"))
+    subprocess.run([need_tool("make")], cwd=copy, check=True, env={**os.environ, "LC_ALL": "C"})
+    assert (copy / "firmware.bin").read_bytes() == (folder / "firmware.bin").read_bytes()
 
 
 def test_one_wrong_weight_fails_the_test(exported, cli, tmp_path):

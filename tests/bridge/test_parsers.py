@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_bridge import FORMATS, BridgeError
-from firmware_bridge.detect import PARSERS, detect_format, is_legible
+from firmware_bridge.detect import PARSERS, detect_format, has_sentence
 from firmware_bridge.dialects import DIALECTS
 from firmware_bridge.faults import misread
 from firmware_bridge.framing import MAX_BODY, Deframer, encode_frame
@@ -141,4 +141,5 @@ def test_each_dialect_is_detected_and_only_at_its_baud_rate(name):
     expected = "oximeter" if name in ("contec", "berrymed") else name.split("-")[0]
     assert detect_format(data) == (expected if expected in FORMATS else "text")
     assert misread(data, baud, baud) == data
-    assert not [other for other, _ in SETTINGS if other != baud and is_legible(misread(data[:300], baud, other))]
+    noises = [misread(data[:300], baud, other) for other, _ in SETTINGS if other != baud]
+    assert not [noise for noise in noises if detect_format(noise) or has_sentence(noise)]

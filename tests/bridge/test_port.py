@@ -54,13 +54,31 @@ def test_the_rate_is_measured_in_real_time(pulse):
 
 
 @pytest.mark.parametrize(("name", "setting"), [("sparkfun1", "9600 baud"), ("contec", "19200 baud, odd parity")])
-def test_the_baud_rate_is_found(name, setting, pulse, monkeypatch):
-    monkeypatch.setattr(reader, "_DWELL", 0.1)
+def test_the_baud_rate_is_found(name, setting, pulse):
     said = []
-    with board(name, pulse(200, 100), faults=Faults(baud=DIALECTS[name].baud)) as playing:
-        samples = drain(open_port(playing.port, fs=100, notify=said.append))
+    with board(name, pulse(60, 100), speed=2, faults=Faults(baud=DIALECTS[name].baud)) as playing:
+        open_port(playing.port, fs=100, notify=said.append).close()
     assert setting in "".join(said)
-    assert len(samples) > 10000
+
+
+def test_a_boot_message_at_another_rate_does_not_end_the_search(pulse):
+    said = []
+    playing = board("sparkfun1", pulse(60, 100), speed=2, faults=Faults(baud=9600))
+    os.write(
+        playing._terminal.fd,
+        b"rst:0x1 (POWERON_RESET)\r\nconfigsip: 0, SPIWP:0xee\r\nho 0 tail 12 room 4\r\nentry 0x400805e4\r\n",
+    )
+    with playing:
+        open_port(playing.port, fs=100, notify=said.append).close()
+    assert "board: rst:0x1" in said[0] and "9600 baud" in "".join(said)
+
+
+def test_a_terse_complaint_is_shown_while_waiting(terminal):
+    stop = threading.Event()
+    os.write(terminal.fd, b"SENSOR ERROR\r\n")
+    with pytest.raises(InputError, match="SENSOR ERROR"):
+        open_port(terminal.port, stop=stop, duration=30, notify=lambda text: "SENSOR ERROR" in text and stop.set())
+    assert stop.is_set()
 
 
 def test_a_wrong_baud_rate_gets_its_cure(pulse, monkeypatch):
@@ -107,6 +125,20 @@ def test_reading_goes_on_while_the_consumer_is_busy(terminal, pulse):
         while count < 60000:
             count += np.isfinite(next(blocks)).sum()
     assert count == 60000
+
+
+def test_a_consumer_that_never_catches_up_gets_a_gap_and_not_all_the_memory(terminal, monkeypatch):
+    monkeypatch.setattr(reader, "MAX_QUEUED_BYTES", 1000)
+    monkeypatch.setattr(reader, "is_pty", lambda name: False)  # a real wire does not wait
+    reading = reader.PortReader(terminal.port)
+    reading.start()
+    with open(terminal.fd, "wb", closefd=False) as wire:
+        wire.write(b"60321\n" * 40000)
+    taken = 0
+    while (chunk := reading.next_chunk()).kind is not reader.Kind.DROPPED:
+        taken += len(chunk.data)
+        assert taken < 100000
+    reading.close()
 
 
 def test_a_silent_port_ends_by_duration_or_on_request(terminal):

@@ -180,3 +180,8 @@ def test_damaged_lines_count_towards_the_rate_and_are_not_shown_as_messages(puls
     form = lines(lambda n, x: f"IR={60000 + 1000 * x:.0f}, Avg BPM=7{'%' if n % 20 == 9 else 0}")
     run = decode([data(0, b"\n"), *paced(form, pulse(8, 100), 100)])
     assert (run.fs, len(run.samples), run.lost, "board:" in run.said) == (100, 800, 40, False)
+
+
+def test_a_pulsesensor_that_starts_flat_is_read_from_its_last_column(pulse, paced, decode):
+    run = decode(paced(lines(lambda n, x: f"0,600,{512 if n < 300 else round(900 * x)}"), pulse(9, 50), 50))
+    assert "channel 3" in run.said and np.ptp(run.samples) > 500
