@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from edgesig.datasets import offline
 from edgesig.datasets.location import dataset_folder
 from edgesig.datasets.rpeaks import detect_r_peaks
 from edgesig.errors import InputError, require
 
 SPLITS = ("train", "test")
+MISMATCHED = "mimic_perform_non_af_014"  # its ECG and PPG do not correspond
 _PPG_NAMES = ("pleth", "ppg")
 _ECG_NAMES = ("ii", "mlii", "ecg")
 
@@ -43,6 +45,11 @@ class PairedRecord:
     def seconds(self) -> float:
         return len(self.ppg) / self.fs
 
+    def head(self, seconds: float) -> PairedRecord:
+        count, peaks = round(seconds * self.fs), self.annotated_peaks
+        kept = None if peaks is None else peaks[peaks < seconds]
+        return replace(self, ppg=self.ppg[:count], ecg=self.ecg[:count], annotated_peaks=kept)
+
 
 def load_paired(dataset: str, split: str, data: str | Path | None = None) -> list[PairedRecord]:
     """The records of one set and split. A set that is all on one side gives [] for the other."""
@@ -54,6 +61,28 @@ def load_paired(dataset: str, split: str, data: str | Path | None = None) -> lis
     if not any(folder.rglob("*.mat" if dataset == "spc2015" else "*.hea")):
         raise InputError(f"no records in {folder}: put the {dataset} data set there")
     return list(_LOADERS[dataset](folder, split))
+
+
+def read_paired(
+    path: str | Path, ppg_column: str | None = None, ecg_column: str | None = None, fs: float | None = None
+) -> PairedRecord:
+    """A user's file with both signals. If their rates differ, the PPG is brought to the ECG's."""
+    from edgesig.recordings import read_recording
+
+    if not Path(path).is_file() and (str(path) == "-" or Path(path).exists()):
+        raise InputError(f"{path} is not a file; save the recording as one")
+    signals = []
+    for kind, column in (("ppg", ppg_column), ("ecg", ecg_column)):
+        try:
+            signals.append(read_recording(path, column=column, fs=fs, kind=kind))
+        except InputError as error:
+            raise InputError(str(error).replace("--column", f"--{kind}-column")) from None
+    ppg, ecg = signals
+    if np.array_equal(ppg.samples, ecg.samples, equal_nan=True):
+        raise InputError(f"{path} needs both a PPG and an ECG channel; name two with --ppg-column and --ecg-column")
+    positions = np.arange(min(len(ecg.samples), round(len(ppg.samples) * ecg.fs / ppg.fs))) * (ppg.fs / ecg.fs)
+    pulse = ppg.samples[: len(positions)] if ppg.fs == ecg.fs else offline.sample_at(ppg.samples, positions)
+    return PairedRecord(Path(path).stem, "wearer", ecg.fs, pulse, ecg.samples[: len(pulse)])
 
 
 def find_channel(names: list[str], wanted: tuple[str, ...]) -> int | None:

@@ -48,7 +48,7 @@ def pulse_polarity(ppg: np.ndarray, fs: float) -> int:
     slope = pulse_slope(ppg, fs)
     starts = np.arange(0, len(slope), round(4 * fs))
     power = np.add.reduceat(slope**2, starts)
-    skew = np.add.reduceat(slope**3, starts) / np.maximum(power, 1e-300) ** 1.5
+    skew = np.add.reduceat(slope**3, starts) / np.maximum(power**1.5, 1e-300)
     return 1 if skew.sum() >= 0 else -1
 
 
@@ -79,8 +79,8 @@ def pair(record: PairedRecord, lags: tuple[float, float] | None = None) -> Pairi
     lags = lags or (_ARRIVAL_TIMES if one_clock else _MONITOR_LAGS)
     candidates = _candidate_lags(pulse_slope(ppg, record.fs), record.fs, r_peaks, lags)
     scores = np.array([_score(r_peaks, _match(r_peaks, pulses, lag)) for lag in candidates])
-    # A paced or very steady heart fits every lag equally: take the shortest.
-    lag = float(min(candidates[scores >= scores.max() - 0.05], key=abs))
+    # A paced or very steady heart fits every lag equally: take the shortest that a body could give.
+    lag = float(min(candidates[scores >= scores.max() - 0.05], key=lambda lag: (lag < _MONITOR_LAGS[0], abs(lag))))
     delays = _match(r_peaks, pulses, lag) - r_peaks
     if np.isfinite(delays).mean() > 0.6:
         lag = float(np.nanmedian(delays))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edgesig.datasets import offline
-from edgesig.datasets.paired import PairedRecord, load_paired
+from edgesig.datasets.paired import MISMATCHED, PairedRecord, load_paired
 from edgesig.datasets.pairing import ARRIVAL, Pairing, detect_upstrokes, pair
 from edgesig.errors import InputError, require
 from edgesig.evaluation.studies import EvalOptions
@@ -18,7 +18,6 @@ from edgesig.evaluation.waveforms import constant_lag, correlation, prd, shifted
 from edgesig.synth.translate_model import PPG_BAND, RATE, condition_ecg, load_translator
 
 SEGMENT = 30.0  # seconds, as in both papers
-MISMATCHED = "mimic_perform_non_af_014"  # its ECG and PPG do not correspond
 BASELINE = "mean pulse at each R peak"
 _PHASES = np.linspace(0, 1, 101)
 

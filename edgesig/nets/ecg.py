@@ -8,6 +8,8 @@ from torch import nn
 from edgesig.nets.rhythm import conv_block
 from edgesig.runtime.ecg import OUTPUT_SHAPE
 
+_ROUNDING_NOISE = 0.1  # two or three int8 steps of a normalised activation, peak to peak
+
 
 class EcgNet(nn.Module):
     """PPG [batch, 1, 256] at 50 Hz -> ECG [batch, 5, 128]: five consecutive samples at 125 Hz for each position."""
@@ -25,12 +27,16 @@ class EcgNet(nn.Module):
         self.output = nn.Conv1d(16, OUTPUT_SHAPE[1], 3, padding=1)
 
     def forward(self, ppg: torch.Tensor) -> torch.Tensor:
-        fine = self.fine(ppg)
+        fine = self._roughen(self.fine[1](self._roughen(self.fine[0](ppg))))
         middle = self.middle(fine)
         coarse = self.coarse(middle)
         decoded = self.up_coarse(torch.cat([self.upsample(self.context(coarse)), coarse], 1))
         decoded = self.up_middle(torch.cat([self.upsample(decoded), middle], 1))
         return self.output(self.up_fine(torch.cat([self.upsample(decoded), fine], 1)))
+
+    def _roughen(self, features: torch.Tensor) -> torch.Tensor:
+        """Without noise in training, later layers come to rely on differences finer than int8 can hold."""
+        return features + (torch.rand_like(features) - 0.5) * _ROUNDING_NOISE if self.training else features
 
 
 def waveform(output: torch.Tensor) -> torch.Tensor:

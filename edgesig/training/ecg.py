@@ -18,17 +18,27 @@ from edgesig.runtime.events import ECG_LABEL
 from edgesig.training.adversarial import LOSSES, correlation_loss, gan_phases
 from edgesig.training.bundling import write_bundle
 from edgesig.training.channels_last import ChannelsLast
-from edgesig.training.ecg_data import ECG_TIMES, NOMINAL_RMS, draw_batch, make_track, other_sensor, synthetic_pairs
+from edgesig.training.ecg_data import (
+    ECG_TIMES,
+    NOMINAL_RMS,
+    draw_batch,
+    make_track,
+    other_sensor,
+    synthetic_pairs,
+    towards_typical,
+    without_drift,
+)
 from edgesig.training.loop import check_output, fit, is_main_process
 from edgesig.training.muon import Muon
-from edgesig.training.pairs import BEDSIDE_SETS, Paired, PairPool, draw_speeds, load_pairs, person_weights
+from edgesig.training.pairs import BEDSIDE_SETS, Paired, PairPool, Track, draw_speeds, load_pairs, person_weights
 from edgesig.training.recipes import TrainOptions
 
-STEPS, BATCH_SIZE, LEARNING_RATE, WEIGHT_DECAY = 10_000, 48, 4e-3, 0.1
-SHARES = {"bidmc": 0.2, "challenge2015": 0.55, "mimic_perform_af": 0.13, "wrist_exercise": 0.05, "synthetic": 0.1}
-OTHER_SENSOR_SHARE = 0.35
+STEPS, BATCH_SIZE, LEARNING_RATE, WEIGHT_DECAY = 6000, 48, 4e-3, 0.2
+SHARES = {"bidmc": 0.2, "challenge2015": 0.55, "mimic_perform_af": 0.13, "wrist_exercise": 0.05, "synthetic": 0.07}
 SLOWEST, FASTEST = 0.7, 1.4
-ADVERSARIAL_WEIGHT = 0.01
+ADVERSARIAL_WEIGHT = 0.005
+SYNTHETIC_PAIRS = 360
+WINDOWS = 2048  # to validate on, and to calibrate on
 MAX_INT8_LOSS = 0.01  # of correlation
 
 
@@ -38,11 +48,11 @@ def train(options: TrainOptions) -> None:
     rng = np.random.default_rng(options.seed)
     fitted, held_out = load_pairs((*BEDSIDE_SETS, "wrist_exercise"), options.data)
     checking = PairPool([make_track(item) for item in held_out or fitted], ECG_RATE, ECG_TIMES[-1])
-    inputs, targets = draw_batch(checking, rng, np.ones(2048), noise=0)
-    pool = _training_pool(fitted + synthetic_pairs(360, rng), rng)
+    inputs, targets = draw_batch(checking, rng, np.ones(WINDOWS), noise=0)
+    pool = _training_pool(fitted, rng)
 
     def sample(rng: np.random.Generator, size: int) -> list[np.ndarray]:
-        ppg, ecg = draw_batch(pool, rng, draw_speeds(rng, size, SLOWEST, FASTEST, share=0.4), noise=1)
+        ppg, ecg = draw_batch(pool, rng, draw_speeds(rng, size, SLOWEST, FASTEST, share=0.7), noise=1)
         return [ppg, ecg / NOMINAL_RMS]
 
     def validate() -> float:
@@ -68,7 +78,9 @@ def train(options: TrainOptions) -> None:
             "data": list(SHARES),
             "scores_are": "mean correlation over 5 s windows of held-out training people",
         }
-        bundle = write_generator(options.output / "bundle", network, sample(rng, 2048)[0], inputs, targets, provenance)
+        bundle = write_generator(
+            options.output / "bundle", network, sample(rng, WINDOWS)[0], inputs, targets, provenance
+        )
         print(
             "wrote {}; correlation {float:.3f} in float, {int8:.3f} in int8".format(
                 bundle.path, **bundle.manifest["scores"]
@@ -113,8 +125,13 @@ def write_generator(
     )
 
 
-def _training_pool(pairs: list[Paired], rng: np.random.Generator) -> PairPool:
-    tracks = [make_track(item, weight) for item, weight in zip(pairs, person_weights(pairs, SHARES), strict=True)]
-    odds = OTHER_SENSOR_SHARE / (1 - OTHER_SENSOR_SHARE)
-    others = [replace(other_sensor(track, rng), weight=track.weight * odds) for track in tracks]
-    return PairPool(tracks + others, ECG_RATE, FASTEST * ECG_TIMES[-1])
+def _training_pool(real: list[Paired], rng: np.random.Generator) -> PairPool:
+    real = [item for item in real if len(item[1].stretches)]
+    made_up = synthetic_pairs(SYNTHETIC_PAIRS, rng)
+    blended = towards_typical(_tracks(real), real)
+    tracks = [without_drift(track, item) for track, item in zip(blended, real, strict=True)] + _tracks(made_up)
+    return PairPool(tracks + [other_sensor(track, rng) for track in tracks], ECG_RATE, FASTEST * ECG_TIMES[-1])
+
+
+def _tracks(pairs: list[Paired]) -> list[Track]:
+    return [make_track(item, weight) for item, weight in zip(pairs, person_weights(pairs, SHARES), strict=True)]

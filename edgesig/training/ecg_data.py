@@ -8,6 +8,7 @@ import numpy as np
 
 from edgesig import synth
 from edgesig.datasets import offline
+from edgesig.datasets.mean_beat import best_overlap, mean_beat, stamp
 from edgesig.datasets.paired import PairedRecord
 from edgesig.datasets.pairing import detect_upstrokes, pair
 from edgesig.runtime import frontend
@@ -21,6 +22,7 @@ NOMINAL_RMS = 0.15  # mV. A PPG says nothing of the ECG's voltage, so every targ
 PPG_TIMES = np.arange(SPAN) / RATE
 ECG_TIMES = np.arange(OUTPUT_SHAPE[0] * OUTPUT_SHAPE[1]) / ECG_RATE
 _SYNTHETIC_SECONDS = 30.0
+_TYPICAL_SHARE = 0.5
 
 
 def make_track(item: Paired, weight: float = 1.0) -> Track:
@@ -30,6 +32,38 @@ def make_track(item: Paired, weight: float = 1.0) -> Track:
     ppg = offline.sample_at(filtered, np.arange(len(ecg)) * (RATE / ECG_RATE)) / (filtered.std() or 1.0)
     target = NOMINAL_RMS * np.clip(ecg, -10, 10)
     return Track(target.astype(np.float32), ppg.astype(np.float32), pairing.lag, pairing.stretches, weight)
+
+
+def without_drift(track: Track, item: Paired) -> Track:
+    """Take the lag's slow drift out of the target, and blur the target by as much.
+
+    The PPG does not show the drift, so a network could only learn by heart where it stood.
+    """
+    record, pairing = item
+    matched = np.isfinite(pairing.upstrokes)
+    drift = offline.moving_median((pairing.upstrokes - record.r_peaks)[matched], 5) - pairing.lag
+    positions = np.arange(len(track.ecg))
+    steady = positions - np.interp(positions / ECG_RATE, record.r_peaks[matched], drift) * ECG_RATE
+    shifts = np.quantile(drift, (np.arange(9) + 0.5) / 9) * ECG_RATE
+    blur = np.maximum(1 - np.abs(np.arange(-12, 13) + shifts[:, None]), 0).mean(axis=0)
+    return replace(track, ecg=np.convolve(offline.sample_at(track.ecg, steady), blur.astype(np.float32), "same"))
+
+
+def towards_typical(tracks: list[Track], pairs: list[Paired]) -> list[Track]:
+    """Blend each real ECG with the typical beat at its own R peaks, and draw unusual ones less often.
+
+    A pulse says little of a person's waves. Given the plain ECGs, the network learns to recognise the training
+    people instead, and does worse on everyone else.
+    """
+    beats = [mean_beat(track.ecg, record.r_peaks) for track, (record, _) in zip(tracks, pairs, strict=True)]
+    typical = np.mean([beat for beat, (record, _) in zip(beats, pairs, strict=True) if record.dataset == "bidmc"], 0)
+    blended = []
+    for track, beat, (record, _) in zip(tracks, beats, pairs, strict=True):
+        shift, likeness = best_overlap(beat, typical)
+        ecg = track.ecg + _TYPICAL_SHARE * (stamp(typical, record.r_peaks + shift, len(track.ecg)) - track.ecg)
+        weight = track.weight * max(likeness, 0.1) ** 2
+        blended.append(replace(track, ecg=ecg.astype(np.float32), lag=track.lag - shift, weight=weight))
+    return blended
 
 
 def other_sensor(track: Track, rng: np.random.Generator) -> Track:
@@ -67,10 +101,12 @@ def draw_batch(pool: PairPool, rng: np.random.Generator, speed: np.ndarray, nois
         # At the start of a stream the runtime has only zeros for the past.
         blank = np.where(rng.random((len(ppg), 1)) < 0.04, rng.uniform(0, 3.2, (len(ppg), 1)), 0)
         ppg, ecg = ppg * (blank <= PPG_TIMES), ecg * (blank <= ECG_TIMES)
-    levels = np.stack([frontend.normalise(window) for window in ppg])
     # The runtime normalises over 10 s, so the last 5 s vary in size.
-    gain = np.exp(rng.normal(0, 0.12 * noise, (len(ppg), 1)))
-    return [(levels * gain * frontend.INPUT_SCALE).astype(np.float32)[:, None], ecg.astype(np.float32)[:, None]]
+    gain = np.exp(rng.normal(0, 0.12 * noise, len(ppg)))
+    sign = np.sign([frontend.normalise(window) @ window for window in ppg])
+    scale = sign * gain * frontend.MEAN_LEVEL / np.maximum(np.abs(ppg).mean(axis=1), 1e-30)
+    levels = np.clip(np.rint(ppg * scale[:, None]), -127, 127)
+    return [(levels * frontend.INPUT_SCALE).astype(np.float32)[:, None], ecg.astype(np.float32)[:, None]]
 
 
 def _disturb(ppg: np.ndarray, rng: np.random.Generator, noise: float) -> np.ndarray:

@@ -1,11 +1,10 @@
-"""What an ECG generator has to beat: one mean beat, stamped at each pulse."""
+"""The mean beat of an ECG, and an ECG made by stamping one beat again and again."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from edgesig.datasets import offline
-from edgesig.datasets.pairing import ARRIVAL
 from edgesig.runtime.ecg import ECG_RATE
 
 _BEFORE, _AFTER = 0.5, 0.8  # seconds of a beat around its R peak
@@ -21,11 +20,20 @@ def mean_beat(ecg: np.ndarray, anchors: np.ndarray) -> np.ndarray:
     return (offline.sample_at(ecg, times * ECG_RATE) * own).sum(axis=0) / (own.sum(axis=0) + 1)
 
 
-def stamp(beat: np.ndarray, upstrokes: np.ndarray, length: int) -> np.ndarray:
-    """An ECG on the PPG's clock, with the beat's R peak ARRIVAL before each upstroke."""
-    if not len(upstrokes):
+def best_overlap(beat: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """How many seconds later `beat` lies than `other`, up to 64 ms either way, and their correlation there."""
+    start, stop, reach = 40, 110, 8  # samples: from the P wave to the T wave
+    fits = np.array(
+        [np.corrcoef(beat[start + k : stop + k], other[start:stop])[0, 1] for k in range(-reach, reach + 1)]
+    )
+    return float(offline.refine(fits, fits.argmax()[None])[0] - reach) / ECG_RATE, float(fits.max())
+
+
+def stamp(beat: np.ndarray, anchors: np.ndarray, length: int) -> np.ndarray:
+    """An ECG with the beat's R peak at each anchor."""
+    if not len(anchors):
         return np.zeros(length)
-    anchors, times = upstrokes - ARRIVAL, np.arange(length) / ECG_RATE
+    times = np.arange(length) / ECG_RATE
     since = times - anchors[_owner(anchors, times)]
     return offline.sample_at(beat, (since + _BEFORE) * ECG_RATE) * ((since >= -_BEFORE) & (since < _AFTER))
 
