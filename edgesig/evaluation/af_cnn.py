@@ -41,7 +41,8 @@ def score(model: TrainedModel, patients: list[tuple[bool, np.ndarray]]) -> list[
     draws = [area(np.concatenate([rng.choice(group, len(group)) for group in groups])) for _ in range(_DRAWS)]
     counts = metrics.confusion(np.concatenate(truths).astype(int), (np.concatenate(scores) > 0.5).astype(int), 2)
     rates, f1 = metrics.class_rates(counts), metrics.BeatCounts(counts[1, 1], counts[0, 1], counts[1, 0]).f1
-    auroc = with_interval(area(np.arange(len(patients))), *np.percentile(draws, [2.5, 97.5]), digits=3)
+    low, high = np.percentile(draws, [2.5, 97.5])
+    auroc = with_interval(area(np.arange(len(patients))), low, high, digits=3)
     return [auroc, f1, rates["sensitivity"][1], rates["specificity"][1]]
 
 

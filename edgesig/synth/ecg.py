@@ -138,7 +138,7 @@ def _f_waves(times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _draw(train: _Train, count: int, fs: float) -> np.ndarray:
     reach = math.ceil(4.5 * max(train.rises.max(initial=0), train.falls.max(initial=0)) * fs) + 1
-    index = np.rint(train.times * fs).astype(np.int64)[:, None] + np.arange(-reach, reach + 1)
+    index = np.rint(train.times * fs).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
     since = index / fs - train.times[:, None]
     widths = np.where(since > 0, train.falls[:, None], train.rises[:, None])
     heights = train.amplitudes[:, None] * np.exp(-0.5 * (since / widths) ** 2)
@@ -161,7 +161,7 @@ def _labelled(samples: np.ndarray, fs: float, trains: dict[str, _Train]) -> Ecg:
 def span_mask(starts: np.ndarray, ends: np.ndarray, count: int, fs: float) -> np.ndarray:
     """Which of `count` samples lie in one of the spans, given in seconds."""
     opened, closed = (
-        np.bincount(np.clip(np.ceil(edge * fs - 1e-9), 0, count).astype(np.int64), minlength=count + 1)
+        np.bincount(np.clip(np.ceil(edge * fs - 1e-9), 0, count).astype(np.intp), minlength=count + 1)
         for edge in (starts, ends)
     )
     return np.cumsum(opened - closed)[:count] > 0

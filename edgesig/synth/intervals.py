@@ -81,7 +81,7 @@ class IntervalModel:
         for index, life in enumerate(lives.tolist()):
             shocks[index] *= math.sqrt(1 + self.coupling * (energy[-1] - energy[max(0, index - life)]) / life)
             energy.append(energy[-1] + shocks[index] ** 2)
-        expiring = np.bincount(np.minimum(np.arange(count) + lives, count), shocks, count + 1)[:count]
+        expiring = np.bincount(np.minimum(np.arange(count) + lives, count).astype(np.intp), shocks, count + 1)[:count]
         return 0.05 * np.cumsum(shocks - expiring)
 
 

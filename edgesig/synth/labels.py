@@ -54,7 +54,7 @@ def pulse_landmarks(ppg: np.ndarray, fs: float, upstrokes: np.ndarray) -> tuple[
     before the next foot. A foot or peak that the signal's end cuts off is left out.
     """
     count = len(ppg)
-    centres = np.clip(np.rint(upstrokes * fs).astype(np.int64), 0, count - 1)
+    centres = np.clip(np.rint(upstrokes * fs).astype(np.intp), 0, count - 1)
     minima = np.concatenate([[0], np.flatnonzero((ppg[1:-1] <= ppg[:-2]) & (ppg[1:-1] < ppg[2:])) + 1])
     feet = np.maximum(minima[np.searchsorted(minima, centres, side="right") - 1], centres - round(0.25 * fs))
     limits = np.maximum(np.append(feet[1:], count - 1)[: len(feet)], centres)

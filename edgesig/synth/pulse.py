@@ -175,7 +175,7 @@ class Grid:
         for start in range(0, len(ejections.times), _BEATS_AT_ONCE):
             rows = slice(start, start + _BEATS_AT_ONCE)
             centres = ejections.times[rows, None] * self.fs + self.first
-            index = centres.astype(np.int64) + reach
+            index = centres.astype(np.intp) + reach
             phase = (index - centres) / (self.fs * ejections.widths[rows, None])
             flows = shape(phase, rows) * ejections.strokes[rows, None]
             flows[:, delay:] -= ejections.recoils[rows, None] * flows[:, :-delay]
@@ -196,7 +196,7 @@ def drain(inflow: np.ndarray, grid: Grid, ejections: Ejections, time_constant: f
     slope = np.fft.irfft(spectrum, grid.size)
 
     reach = round(0.06 * grid.fs)
-    around = np.rint(ejections.times * grid.fs).astype(np.int64)[:, None] + grid.first + np.arange(-reach, reach + 1)
+    around = np.rint(ejections.times * grid.fs).astype(np.intp)[:, None] + grid.first + np.arange(-reach, reach + 1)
     steepest = around[:, 0] + slope.take(around, mode="clip").argmax(axis=1)
     rises = (slope.take(steepest, mode="clip") > 0) & (steepest > 0) & (steepest < grid.size)
     padded = np.concatenate([ejections.strokes[:2], ejections.strokes, ejections.strokes[-2:]])

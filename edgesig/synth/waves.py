@@ -85,7 +85,7 @@ def render_cycles(waves: Waves, anchors: np.ndarray, anchor_phase: float, times:
     phases, knots = _knots(anchors, anchor_phase)
     phase = np.interp(times, knots, phases)
     lengths = np.diff(time_of_phase(anchors, anchor_phase, np.arange(-1, len(anchors) + 2)))
-    scale = np.minimum(lengths, 2.0)[np.floor(phase).astype(np.int64) + 1]
+    scale = np.minimum(lengths, 2.0)[np.floor(phase).astype(np.intp) + 1]
     table = np.linspace(0, 1, 8193)
     shape = cycle_shape(waves, table)
     return scale * np.interp(phase % 1, table, shape - shape[0])
