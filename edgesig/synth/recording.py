@@ -138,7 +138,7 @@ def _duration(rhythm: Rhythm, seconds: float | None) -> float:
         seconds = DEFAULT_SECONDS if available is None else available
     check_seconds(seconds)
     if available is not None:
-        check_range("seconds, for these beats,", seconds, 1, available)
+        check_range("seconds, for these beats,", seconds, 1, available + 1e-6)
     return seconds
 
 
@@ -188,7 +188,10 @@ def _arrivals(beats: Beats, seconds: float, arrival: float, step: Step | None) -
     if step is None:
         return np.full(len(beats), arrival)
     check_range("the arrival step's target", step.to, max(0, arrival - 0.5), min(1.5, arrival + 0.5), "s")
-    return step.value(arrival, np.arange(len(beats)) - np.searchsorted(beats.times, step.at * seconds))
+    arrivals = step.value(arrival, np.arange(len(beats)) - np.searchsorted(beats.times, step.at * seconds))
+    if (np.diff(beats.times + arrivals) <= 0).any():
+        raise InputError("that arrival step would make a pulse overtake the one before it; raise its tau")
+    return arrivals
 
 
 def _ppg(
