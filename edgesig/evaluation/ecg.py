@@ -149,7 +149,7 @@ def _personal_bundle(record: PairedRecord, options: EvalOptions) -> Path | None:
 
 
 def score(case: Case, estimate: np.ndarray, start: float = 0.0) -> Score:
-    """Compare from `start` on, after one constant lag: the median offset of the estimate's R peaks from the true ones."""
+    """Compare from `start` on, after one constant lag: the median offset between the two sets of R peaks."""
     reference = np.where(np.arange(len(case.reference)) >= start * ECG_RATE, case.reference, np.nan)
     true, found = case.record.r_peaks, detect_r_peaks(estimate, ECG_RATE)
     true, lag = true[true >= start], case.pairing.lag - ARRIVAL

@@ -18,7 +18,7 @@ from edgesig.evaluation.waveforms import constant_lag, correlation, prd, shifted
 from edgesig.synth.translate_model import PPG_BAND, RATE, condition_ecg, load_translator
 
 SEGMENT = 30.0  # seconds, as in both papers
-BASELINE = "mean pulse at each R peak"
+BASELINE, OWN_BASELINE = "the population's mean pulse", "the record's own mean pulse"
 _PHASES = np.linspace(0, 1, 101)
 
 Method = Callable[[PairedRecord], np.ndarray]  # a PPG at RATE on the ECG's clock
@@ -69,13 +69,15 @@ def _evaluate(generators: dict[str, str | Path], options: EvalOptions) -> list[T
             raise InputError(f"the data folder has no test records for {group}; docs/training.md lists them")
         cases = [_Case.of(record) for record in records]
         made = {name: [_aligned(case, method(case.record)) for case in cases] for name, method in methods.items()}
+        made[OWN_BASELINE] = [_aligned(case, mean_pulse_method([case])(case.record)) for case in cases]
         shapes += [[group, name, *_shape_scores(cases, signals)] for name, signals in made.items()]
+        del made[OWN_BASELINE]
         made["measured PPG"] = [np.nan_to_num(case.measured) for case in cases]
         rates += [[group, name, *_rate_scores(cases, signals)] for name, signals in made.items()]
         examples[f"{group}: {records[0].name}"] = (cases[0], made[next(iter(generators))][0])
     if options.figures:
         _draw(options.figures / "ecg-to-ppg.png", examples)
-    shape_columns = ["Segments", "Correlation", "SD", "Whole records", "PRD %, 0-1", "PRD %, zero mean"]
+    shape_columns = ["Segments", "Correlation", "SD", "Median", "Whole records", "PRD %, 0-1", "PRD %, zero mean"]
     rate_columns = ["Correlation", "SD", "Mean error, bpm", "Bias, bpm", "Paired t-test p", "ANOVA p"]
     return [
         Table("Waveform, 0.5-10 Hz, over 30 s segments", ["Set", "PPG from", *shape_columns], shapes),
@@ -89,7 +91,7 @@ def _translate_with(generator: str | Path) -> Method:
 
 
 def mean_pulse_method(cases: list[_Case]) -> Method:
-    """The training people's mean pulse, stretched from each R peak to the next."""
+    """These records' mean pulse, stretched from each R peak to the next."""
     pulses = []
     for case in cases:
         peaks = case.record.r_peaks
@@ -122,7 +124,15 @@ def _shape_scores(cases: list[_Case], signals: list[np.ndarray]) -> list[float]:
             standard = [(part - part.mean()) / (part.std() or 1.0) for part in both]
             rows.append((correlation(*both), prd(*spanned), prd(*standard)))
     mean = np.mean(rows, axis=0)
-    return [len(rows), mean[0], np.std(rows, axis=0)[0], float(np.mean(whole)), mean[1], mean[2]]
+    return [
+        len(rows),
+        mean[0],
+        np.std(rows, axis=0)[0],
+        np.median(rows, axis=0)[0],
+        float(np.mean(whole)),
+        mean[1],
+        mean[2],
+    ]
 
 
 def beat_rates(r_peaks: np.ndarray, ppg: np.ndarray) -> np.ndarray:
