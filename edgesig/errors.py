@@ -7,7 +7,7 @@ from types import ModuleType
 
 EXTRAS = {
     "tflite": ("ai_edge_litert",),
-    "formats": ("wfdb", "soundfile", "scipy", "openpyxl", "edfio"),
+    "formats": ("wfdb", "soundfile", "scipy", "openpyxl"),
     "train": ("torch", "onnx"),
     "studies": ("sklearn", "statsmodels", "captum", "matplotlib", "neurokit2", "heartpy"),
 }

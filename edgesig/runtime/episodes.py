@@ -68,8 +68,8 @@ class EpisodeTracker:
         vote = "AF" if rhythm == "AF" else "fast" if rhythm in ("VT", "SVT") and rate >= FAST_RATE else None
         self._rated += rhythm is not None
         ended: list[Span] = []
-        for family in [family for family in self._candidates if family != vote]:
-            if self._weaken(self._candidates[family], refused=rhythm is None):
+        for family in tuple(self._candidates):
+            if family != vote and self._weaken(self._candidates[family], refused=rhythm is None):
                 ended += self._drop(family)
         if vote:
             ended += self._support(vote, start, rhythm == "VT", rate)

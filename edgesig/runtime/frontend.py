@@ -92,7 +92,7 @@ class FrontEnd:
         """The latest window as network input (None if it is flat or only drifts), and whether it is clipped."""
         window = self.window()
         levels = self._levels.span(self.filtered.count - WINDOW, self.filtered.count)
-        low, high = levels[levels.argmin()], levels[levels.argmax()]
+        low, high = levels.item(levels.argmin()), levels.item(levels.argmax())
         magnitude = float(np.add.reduce(np.abs(window)))
         if low == high or magnitude * DRIFT_RATIO < (high - low) * (FILTER_GAIN * WINDOW):
             return None, False
@@ -109,7 +109,8 @@ def _to_int8(window: np.ndarray, magnitude: float) -> np.ndarray:
     if magnitude < 1e-290:
         return np.zeros(len(window), np.int8)
     steps = np.rint(window * (MEAN_LEVEL * len(window) / magnitude))
-    np.minimum(np.maximum(steps, -127.0, out=steps), 127.0, out=steps)
+    if steps[steps.argmax()] > 127 or steps[steps.argmin()] < -127:  # seldom, and quicker to test than to clip
+        steps = steps.clip(-127, 127)
     # A pulse rises faster than it falls. This guess can be wrong, and the networks learn that; what matters is
     # that a signal and its inverse give the same input.
     slopes = steps[1:] - steps[:-1]

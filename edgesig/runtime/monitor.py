@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from itertools import pairwise
+from math import hypot
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,15 +83,18 @@ class Monitor:
         """Take a block of any size, and return the events that it completes."""
         plain = type(samples) is np.ndarray and samples.dtype is _FLOAT64 and samples.ndim == 1
         block = samples if plain else as_samples(samples)
-        raw = self._front.raw
-        # Most live blocks complete nothing. A short Python sum is the quickest test that they hold no NaN.
-        idle = len(block) < min(self._inputs_due - raw.count, 64) and self._gap_start is None
-        if idle and -LARGEST_SAMPLE < sum(block.tolist()) < LARGEST_SAMPLE:
-            raw.write(block)
-            return []
         events: list[Event] = []
+        size = len(block)
+        # For the short blocks of a live stream, this is several times quicker than numpy at finding no NaN.
+        if size <= 100 and hypot(*block.tolist()) < LARGEST_SAMPLE and self._gap_start is None:
+            raw = self._front.raw
+            if raw.count + size < self._inputs_due:
+                raw.write(block)
+            else:
+                self._take(block, events)
+            return events
         present = np.abs(block) < LARGEST_SAMPLE
-        if np.count_nonzero(present) == len(block):
+        if np.count_nonzero(present) == size:
             self._take(block, events)
             return events
         edges = [0, *(np.flatnonzero(present[1:] != present[:-1]) + 1).tolist(), len(block)]

@@ -51,19 +51,18 @@ def read_rhythm(logits: list[int], scale: float) -> tuple[str, dict[str, float]]
     top = max(logits)
     weights = [math.exp((logit - top) * scale) for logit in logits]
     total = sum(weights)
-    return RHYTHMS[logits.index(top)], {name: weight / total for name, weight in zip(RHYTHMS, weights, strict=True)}
+    return RHYTHMS[logits.index(top)], {name: weights[index] / total for index, name in enumerate(RHYTHMS)}
 
 
 def read_beats(heat: np.ndarray, level: int) -> list[int]:
     """Peaks of the heat map in subsamples. `heat` has one extra sample before the window and one after."""
-    heights = heat.tobytes()  # indexing bytes is several times faster than indexing an array
-    values = memoryview(heights).cast("b")
+    values = heat.data  # several times faster to index than the array
+    rising = heat[1:] > heat[:-1]
+    peaks = (rising[:-1] > rising[1:]) & (heat[1:-1] >= level)
     positions: list[int] = []
     tallest = 0
-    for index in (heat[1:-1] >= level).nonzero()[0].tolist():
+    for index in peaks.nonzero()[0].tolist():
         before, height, after = values[index], values[index + 1], values[index + 2]
-        if height <= before or height < after:
-            continue
         bend = 2 * height - before - after
         position = index * SUBSAMPLES + (SUBSAMPLES * (after - before) + bend) // (2 * bend)  # a parabola's top
         if not positions or position - positions[-1] >= REFRACTORY:

@@ -24,12 +24,12 @@ class RingBuffer:
 
     def write(self, samples: np.ndarray) -> None:
         """Append at most `capacity` samples."""
-        at = self.count - self._first
-        if at + len(samples) > 2 * self.capacity:
+        at, size = self.count - self._first, len(samples)
+        if at + size > 2 * self.capacity:
             self._storage[: self.capacity] = self._storage[at - self.capacity : at]
             self._first, at = self.count - self.capacity, self.capacity
-        self._storage[at : at + len(samples)] = samples
-        self.count += len(samples)
+        self._storage[at : at + size] = samples
+        self.count += size
 
     def span(self, start: int, stop: int) -> np.ndarray:
         """A view of samples start..stop, valid until the next write."""

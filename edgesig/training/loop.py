@@ -8,6 +8,7 @@ import os
 import pickle
 import sys
 import time
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -168,6 +169,7 @@ class _Run:
 
     def load(self, path: Path) -> None:
         try:
+            zipfile.ZipFile(path).close()  # or torch would try its old format, and fail in any number of ways
             state: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
             if state["version"] > CHECKPOINT_VERSION:
                 raise InputError(f"{path} is from a newer edgesig; upgrade to resume it")
@@ -179,7 +181,7 @@ class _Run:
                 state["best_score"],
                 state["best_weights"],
             )
-        except (RuntimeError, KeyError, EOFError, OSError, pickle.UnpicklingError) as error:
+        except (RuntimeError, KeyError, EOFError, OSError, pickle.UnpicklingError, zipfile.BadZipFile) as error:
             raise InputError(f"{path} is damaged or belongs to another recipe; train anew with another -o") from error
 
 

@@ -21,7 +21,7 @@ def sample(rng, size):
 def train(folder, sampler=sample, optimizer=None, validate=None, **options):
     torch.manual_seed(0)
     net = torch.nn.Sequential(torch.nn.Linear(16, 16), torch.nn.Dropout(0.05), torch.nn.Linear(16, 1))
-    phase = Phase("net", net, lambda x, y: (net(x) - y).square().mean(), 0.03, optimizer=optimizer)
+    phase = Phase("net", net, lambda x, y: (net(x) - y).square().mean(), 0.07, optimizer=optimizer)
     score = (lambda: validate(weights(net))) if validate else None
     losses = fit([phase], sampler, TrainOptions(folder, **options), steps=60, batch_size=32, validate=score)
     return weights(net), losses

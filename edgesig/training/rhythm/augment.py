@@ -59,10 +59,20 @@ def augment(batch: Pool, noises: np.ndarray, strength: np.ndarray, rng: np.rando
     spoiled = rows[ratio > POOR_NOISE]
     qualities[spoiled, 0], rhythms[spoiled], kinds[spoiled] = False, True, -1
 
-    rows = np.flatnonzero((rng.random(len(batch)) < 0.015 * strength) & qualities[:, 0])
-    signals[rows] *= np.abs(_TIMES - rng.uniform(1, 9, (len(rows), 1))) > rng.uniform(1.5, 3.5, (len(rows), 1))
-    qualities[rows], rhythms[rows], kinds[rows] = (False, True, True), True, -1  # the sensor came off for a while
+    rows = np.flatnonzero((rng.random(len(batch)) < 0.04 * strength) & qualities[:, 0])
+    for row in rows:
+        signals[row] = _mishap(signals[row], rng)
+    qualities[rows], rhythms[rows], kinds[rows] = (False, True, True), True, -1
     return replace(batch, signals=signals, qualities=qualities, rhythms=rhythms, kinds=kinds)
+
+
+def _mishap(signal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The sensor comes off for a while, or its level jumps: at start-up, or when its gain changes."""
+    if rng.random() < 0.35:
+        return signal * (np.abs(_TIMES - rng.uniform(1, 9)) > rng.uniform(1.5, 3.5))
+    at = rng.uniform(0, 0.15) if rng.random() < 0.35 else rng.uniform(0.1, 9.9)
+    jump = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(20), np.log(1000)))
+    return signal + jump * condition(np.greater(_TIMES, at), RATE)
 
 
 def _other_sensor(signals: np.ndarray, rng: np.random.Generator) -> np.ndarray:

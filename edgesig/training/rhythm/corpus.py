@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -19,23 +19,21 @@ from edgesig.datasets.location import dataset_folder
 from edgesig.datasets.mitdb import load_mitdb
 from edgesig.datasets.paired import PairedRecord, load_paired
 from edgesig.datasets.pairing import Pairing, detect_upstrokes, pair
-from edgesig.runtime.frontend import condition
 from edgesig.runtime.resample import RATE
 from edgesig.training.rhythm import real, synthetic
 from edgesig.training.rhythm.examples import Example
 
 # source: (its share of a batch, how strongly it is augmented)
 SOURCES = {
-    "own": (0.4, 0.6),
-    "liu2022": (0.27, 0.6),
+    "own": (0.6, 0.35),
+    "liu2022": (0.6, 0.35),
     "bedside": (0.07, 0.8),
     "bedside-af": (0.03, 0.8),
-    "wrist": (0.13, 0.3),
+    "wrist": (0.15, 0.3),
     "exercise": (0.015, 0.8),
     "running": (0.04, 0.4),
     "parametric": (0.11, 1.0),
     "textbook": (0.02, 0.7),
-    "retimed-liu": (0.12, 0.6),
     "retimed-bedside": (0.06, 1.0),
     "retimed-wrist": (0.1, 0.7),
     "translated": (0.03, 0.8),
@@ -87,11 +85,12 @@ class Corpus:
             "exercise": lambda: chain(*(real.exercise_examples(*both, 13) for both in self._pairs("wrist_exercise"))),
             "parametric": lambda: synthetic.rendered_examples(synth.render_ppg, self._rhythms, count, rng),
             "textbook": lambda: synthetic.textbook_examples(count, rng),
-            "retimed-liu": lambda: self._retimed(self._liu_sinus(), count, fast_sinus=False),
-            "retimed-bedside": lambda: self._retimed(self._bedside_sinus(), count),
-            "retimed-wrist": lambda: synthetic.rendered_examples(self._wrist_retimer, self._rhythms, count, rng),
+            "retimed-bedside": lambda: self._retimed(
+                synthetic.retimer(list(map(donors, self._bedside_sinus()))), count
+            ),
+            "retimed-wrist": lambda: self._retimed(self._wrist_retimer, count),
             "running": lambda: synthetic.running_examples(self._wrist_retimer, count, rng),
-            "translated": self._translated,
+            "translated": lambda: map(synthetic.either_origin, self._translated()),
             "pulseless": lambda: synthetic.pulseless_examples(count, rng),
         }
         return makers[source]()
@@ -152,17 +151,8 @@ class Corpus:
             sinus = [e.signal for e in real.bedside_examples(record, pairing, 20 * RATE) if e.rhythms == ("SR",)]
             yield [_judged(signal) for signal in sinus[:8]]
 
-    def _liu_sinus(self) -> Iterator[list[JudgedWindow]]:
-        windows = self._liu
-        for person in sorted(self._kept(windows.people)):
-            rows = np.flatnonzero((windows.people == person) & (windows.labels == 0))
-            yield [_judged(condition(windows.samples[row], windows.fs)) for row in rows]
-
-    def _retimed(
-        self, people: Iterable[Sequence[JudgedWindow]], count: int, fast_sinus: bool = True
-    ) -> Iterator[Example]:
-        render = synthetic.retimer([donors(windows) for windows in people])
-        return synthetic.rendered_examples(render, self._rhythms, count, self.rng, fast_sinus)
+    def _retimed(self, render: synthetic.Renderer, count: int) -> Iterator[Example]:
+        return map(synthetic.either_origin, synthetic.rendered_examples(render, self._rhythms, count, self.rng))
 
     def _translated(self) -> Iterator[Example]:
         from edgesig.synth.translate import ecg_to_ppg

@@ -39,8 +39,8 @@ MAX_INT8_LOSS = 0.005
 TEMPERATURE = 1.0
 SETTINGS = {
     "gate_margin": 0.0,
-    "beat_logit": -0.5,
-    "faint_beat_logit": -1.8,
+    "beat_logit": -1.0,
+    "faint_beat_logit": -2.0,
     "beat_offset": BEAT_OFFSET,
     "labels": RHYTHMS,
     "qualities": QUALITIES,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,14 +37,14 @@ def retimer(people: Sequence[Sequence[synth.RealPulses]]) -> Renderer:
 
 
 def rendered_examples(
-    render: Renderer, real: RealRhythms | None, count: int, rng: np.random.Generator, fast_sinus: bool = True
+    render: Renderer, real: RealRhythms | None, count: int, rng: np.random.Generator
 ) -> Iterator[Example]:
     """Up to half the beat sequences are real ones; fewer of a rhythm that the databases have little of."""
     shares = [min(0.5, real.count(rhythm) / 30_000) if real else 0 for rhythm in RHYTHMS]
     for index in rng.choice(len(RHYTHMS), count, p=RHYTHM_SHARES):
         rhythm = RHYTHMS[index]
         beats = real.draw(rhythm, rng) if real and rng.random() < shares[index] else _parametric_beats(rhythm, rng)
-        rhythms = allowed_rhythms(beats, MARGIN - ARRIVAL, fast_sinus)
+        rhythms = allowed_rhythms(beats, MARGIN - ARRIVAL)
         ppg = render(beats, SPAN, RATE, rng)
         yield Example(_window(ppg.samples, rng), rhythms, beats=ppg.pulse_times - MARGIN, kinds=beat_kinds(beats))
 
@@ -55,16 +56,22 @@ def _parametric_beats(rhythm: str, rng: np.random.Generator) -> synth.Beats:
     return synth.rhythm_beats(rhythm, SPAN, rng, heart_rate=rate)
 
 
-def allowed_rhythms(beats: synth.Beats, start: float, fast_sinus: bool = True) -> Sequence[str]:
+def allowed_rhythms(beats: synth.Beats, start: float) -> Sequence[str]:
     """The window's label; or, where that hangs on a beat at its edge, the labels it could have."""
     end = start + SECONDS
     labels = {beats.label(start + 0.4, end - 0.5), beats.label(start - 0.5, end + 0.2)}
     if None in labels:
         return RHYTHMS
     rate = len(beats.between(start, end)) * 60 / SECONDS
-    if "SR" in labels and rate > (135 if fast_sinus else 100):  # one window cannot tell these apart
+    if "SR" in labels and rate > 135:  # one window cannot tell these apart
         labels.add("SVT")
     return [name for name in RHYTHMS if name in labels]
+
+
+def either_origin(example: Example) -> Example:
+    """Let atrial and ventricular both be right. What tells them apart in made pulses misleads on real ones."""
+    twins = {"PVC": "PAC", "PAC": "PVC", "VT": "SVT", "SVT": "VT"}
+    return replace(example, rhythms=[*example.rhythms, *(twins.get(name, name) for name in example.rhythms)])
 
 
 def beat_kinds(beats: synth.Beats) -> np.ndarray:
@@ -109,10 +116,13 @@ def textbook_examples(count: int, rng: np.random.Generator) -> Iterator[Example]
 
 def _two_waves(upstrokes: np.ndarray, cycle: float, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     scale = min(cycle, rng.uniform(0.8, 1.6))
-    width, delay = rng.uniform(0.05, 0.11) * scale, rng.uniform(0.22, 0.38) * scale
+    width, delay = rng.uniform(0.04, 0.11) * scale, rng.uniform(0.22, 0.4) * scale
     since = times - upstrokes[:, None] - width
     dicrotic = rng.uniform(0, 0.7) * np.exp(-0.5 * ((since - delay) / (width * rng.uniform(1, 1.7))) ** 2)
-    return (np.exp(-0.5 * (since / width) ** 2) + dicrotic).sum(axis=0)
+    pulses = np.exp(-0.5 * (since / width) ** 2) + dicrotic
+    if rng.random() < 0.4:  # an analog sensor's AC coupling digs a trough between the two
+        pulses -= rng.uniform(0.1, 0.6) * np.exp(-0.5 * ((since - 0.6 * delay) / (0.22 * delay)) ** 2)
+    return (pulses * rng.normal(1, rng.uniform(0, 0.1), (len(pulses), 1))).sum(axis=0)
 
 
 def translated_examples(ppg: np.ndarray, beats: synth.Beats, hop: int) -> Iterator[Example]:

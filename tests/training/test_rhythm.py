@@ -1,0 +1,113 @@
+import json
+
+import numpy as np
+import pytest
+
+import edgesig
+from edgesig import synth
+from edgesig.datasets import liu2022, wrist
+from edgesig.datasets.clean_pulses import judged_windows
+from edgesig.datasets.labelled import load_labelled
+from edgesig.errors import InputError
+from edgesig.recordings import write_signals
+from edgesig.runtime.bundle import load_bundle
+from edgesig.training import recipes
+from edgesig.training.rhythm import synthetic
+from edgesig.training.rhythm.augment import augment, noise_bank
+from edgesig.training.rhythm.corpus import MIXES, Corpus
+from edgesig.training.rhythm.examples import Pool
+
+
+def record(rhythm, seconds, seed, fs=64):
+    rng = np.random.default_rng(seed)
+    return synth.render_ppg(synth.rhythm_beats(rhythm, seconds, rng, heart_rate=75), seconds, fs, rng).samples
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, rhythm, seed in (("a", "SR", 1), ("b", "AF", 2)):
+        write_signals(tmp_path / f"{name}.csv", {"ppg": 9000 - 300 * record(rhythm, 60, seed)}, 64)
+    (tmp_path / "labels.csv").write_text("file,rhythm\na.csv,SR\nb.csv,AF\n")
+    return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def no_public_data(monkeypatch):
+    monkeypatch.delenv("EDGESIG_DATA", raising=False)
+
+
+def test_training_on_ones_own_folder_gives_a_bundle_that_has_learnt(folder):
+    recipes.train("rhythm", recipes.TrainOptions(folder / "run", recordings=folder, steps=120, batch_size=32))
+    assert load_bundle(folder / "run").manifest["scores"]["int8"] > 0.85
+    assert str(folder) not in (folder / "run/bundle/manifest.json").read_text()
+    heart_rate = edgesig.analyze(record("SR", 30, 1), 64, model=folder / "run", gate=False).summary.heart_rate
+    assert heart_rate == pytest.approx(75, abs=5)
+
+
+def test_fine_tuning_starts_from_the_shipped_weights(folder, cli):
+    done = cli("train", "rhythm", "--recordings", folder, "--init", "shipped", "--steps", 2, "-o", folder / "run")
+    assert done.returncode == 0, done.stderr
+    assert json.loads((folder / "run/bundle/manifest.json").read_text())["scores"]["int8"] > 0.85
+
+
+def test_spans_and_people_are_read_from_a_spreadsheets_export(folder):
+    text = "File;Rhythm;Person;Start;End\r\n\r\na.csv;sr;p1;0;20,0\r\nb.csv;AF;p1;50;\r\n"
+    (folder / "labels.csv").write_text(text, encoding="utf-16")
+    windows = load_labelled(folder)
+    assert (windows.labels.tolist(), set(windows.people), windows.samples.shape) == ([0, 0, 0, 5], {"p1"}, (4, 1000))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file,label\na.csv,SR", "needs file and rhythm"),
+        ("file,rhythm\n", "lists no recording"),
+        ("file,rhythm\na.csv,flutter", "row 2: rhythm must be"),
+        ("file,rhythm\nc.csv,SR", r"row 2: .*c\.csv"),
+        ("file,rhythm,start\na.csv,SR,1:30", "row 2: start must be a number"),
+        ("file,rhythm,end\na.csv,SR,9", "row 2: there are no 10 s"),
+        ("file,rhythm,end\na.csv,SR,60000", "past the recording"),
+    ],
+)
+def test_a_bad_index_names_the_row(folder, text, message):
+    (folder / "labels.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_labelled(folder)
+
+
+def test_noise_and_not_irregularity_makes_an_example_poor():
+    rng = np.random.default_rng(0)
+    pool = Pool.of(synthetic.rendered_examples(synth.render_ppg, None, 400, rng))
+    noises = noise_bank(20, rng)
+    assert augment(pool, noises, np.zeros(400), rng).qualities.tolist() == [[True, False, False]] * 400
+    spoiled = ~augment(pool, noises, np.ones(400), rng).qualities[:, 0]
+    for rhythm in (0, 5):
+        assert 0.05 < spoiled[pool.rhythms[:, rhythm]].mean() < 0.35
+
+
+def test_the_rule_for_wrist_windows_finds_a_burst_of_motion():
+    samples = record("SR", 50, 1)
+    samples[1450:1750] += np.convolve(np.random.default_rng(0).normal(size=300), np.ones(9), "same")
+    assert [window.verdict for window in judged_windows(samples, 64, 500)][1:4] == ["clean", "spoiled", "clean"]
+
+
+def test_no_person_is_in_both_splits(data_dir):
+    train, test = (set(liu2022.load(split, data_dir).people) for split in ("train", "test"))
+    assert (len(train), len(test), train & test) == (28, 16, set())
+    assert all(record.person[0] == "S" or record.person in ("P02", "P03") for record in wrist.load("train", data_dir))
+
+
+@pytest.mark.parametrize("source", [name for name in MIXES["all"] if "bedside" not in name or name == "bedside-af"])
+def test_each_source_gives_labelled_windows(corpus, source):
+    pool = Pool.of(example for example, _ in zip(corpus.examples(source, 40), range(40), strict=False))
+    assert pool.signals.shape[1:] == (500,)
+    assert np.isfinite(pool.signals).all()
+    assert pool.rhythms.any(axis=1).all()
+    assert pool.qualities[:, 2].all() == (source == "pulseless")
+
+
+@pytest.fixture(scope="module")
+def corpus(data_dir):
+    corpus = Corpus(data_dir, None, True, np.random.default_rng(0))
+    corpus._rhythms = None  # parsing 2,500 hours of annotations is tested on a few records, in the synth tests
+    return corpus
