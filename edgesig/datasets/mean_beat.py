@@ -26,7 +26,7 @@ def best_overlap(beat: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     fits = np.array(
         [np.corrcoef(beat[start + k : stop + k], other[start:stop])[0, 1] for k in range(-reach, reach + 1)]
     )
-    return float(offline.refine(fits, fits.argmax()[None])[0] - reach) / ECG_RATE, float(fits.max())
+    return float(offline.refine(fits, np.array([fits.argmax()]))[0] - reach) / ECG_RATE, float(fits.max())
 
 
 def stamp(beat: np.ndarray, anchors: np.ndarray, length: int) -> np.ndarray:

@@ -36,14 +36,6 @@ def detect_r_peaks(ecg: np.ndarray, fs: float) -> np.ndarray:
     return _locate(offline.band_pass(filled, fs, 2.0, 35.0), fs, peaks[chosen]) / fs
 
 
-def polarity(ecg: np.ndarray, fs: float, r_peaks: np.ndarray) -> int:
-    """+1 if most QRS complexes point up, otherwise -1."""
-    if len(r_peaks) == 0:
-        return 1
-    tips = offline.sample_at(offline.band_pass(ecg, fs, 2.0, 35.0), r_peaks * fs)
-    return 1 if np.median(tips) >= 0 else -1
-
-
 def _drop_intruders(times: np.ndarray, height: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Remove T waves and noise: weak peaks close to a beat, or that split a usual interval."""
     if len(chosen) < 3:

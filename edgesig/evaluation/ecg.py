@@ -124,10 +124,13 @@ def _compare_personal(cases: list[Case], gated: list[np.ndarray], options: EvalO
     scores: dict[str, list[Score]] = {}
     for case, ecg in zip(cases, gated, strict=True):
         first = case.record.head(FITTED_SECONDS)
+        true_beat = mean_beat(np.nan_to_num(case.reference), first.r_peaks)
+        true_times = case.record.r_peaks + case.pairing.lag - ARRIVAL
         estimates = {
             "personalised generator": _generate(case, options, _personal_bundle(first, options), gate=True),
             "the wearer's own mean beat": case.stamped(replace(case, pairing=pair(first)).own_beat()),
             "generator": ecg,
+            "own beat at the true R peaks": stamp(true_beat, true_times, len(ecg)),
         }
         for name, estimate in estimates.items():
             scores.setdefault(name, []).append(score(case, np.where(np.isnan(ecg), np.nan, estimate), FITTED_SECONDS))

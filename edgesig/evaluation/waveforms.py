@@ -36,4 +36,4 @@ def constant_lag(reference: np.ndarray, generated: np.ndarray, fs: float, expect
     reach, centre = round(LAG_REACH * fs), round(expected * fs)
     moved = np.nan_to_num(shifted(generated, fs, (centre - reach) / fs, len(reference) + 2 * reach))
     fit = np.correlate(moved, np.nan_to_num(reference))
-    return float(centre - reach + offline.refine(fit, fit.argmax()[None])[0]) / fs
+    return float(centre - reach + offline.refine(fit, np.array([fit.argmax()]))[0]) / fs

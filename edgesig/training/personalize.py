@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from edgesig.datasets import offline
 from edgesig.datasets.paired import PairedRecord
 from edgesig.datasets.pairing import Pairing, pair
 from edgesig.datasets.rpeaks import MIN_RATE
@@ -101,18 +102,26 @@ def _align(record: PairedRecord) -> tuple[Pairing, np.ndarray]:
         raise InputError(f"the recording lasts {record.seconds:.0f} s; record two minutes ({MIN_SECONDS:g} s at least)")
     if len(record.r_peaks) < MIN_SECONDS / 3:
         raise InputError("the ECG channel has no heartbeats; check the electrodes, or choose another with --ecg-column")
+    if _sharpness(record.ecg, record.fs) < min(_sharpness(record.ppg, record.fs), 0.02):
+        raise InputError("the ECG channel is smoother than the PPG; are --ppg-column and --ecg-column swapped?")
     pairing = pair(record, LAGS)
     stretches = np.clip(pairing.stretches, max(0.0, -pairing.lag) + 0.5, record.seconds - max(0.0, pairing.lag))
     stretches = stretches[stretches[:, 1] - stretches[:, 0] >= _SPAN]
     seconds = float(np.diff(stretches).sum())
-    # Two hearts at one rate fall into step now and then, but not for half of their beats.
-    if seconds < MIN_SECONDS or pairing.matched_share < 0.5:
-        raise InputError(
-            f"the pulses follow the R peaks for {seconds:.0f} s and in {pairing.matched_share:.0%} of the beats; "
-            f"{MIN_SECONDS:g} s and 50% are needed. Record both signals at the same time, sitting still, "
-            "or name the channels with --ppg-column and --ecg-column"
-        )
+    cure = "record both signals at the same time, sitting still, or name them with --ppg-column and --ecg-column"
+    if seconds < MIN_SECONDS:
+        raise InputError(f"the pulses follow the R peaks for {seconds:.0f} s, and {MIN_SECONDS:g} s are needed; {cure}")
+    # Two hearts at one rate stay in step for a while, but their intervals are unrelated and the lag wanders.
+    wander = float(np.nanstd(pairing.upstrokes - record.r_peaks))
+    if wander > (0.035 if pairing.correlation > 0.5 else 0.025):
+        raise InputError(f"the lag from R peak to pulse wanders by {1000 * wander:.0f} ms, too much to learn; {cure}")
     return pairing, stretches
+
+
+def _sharpness(signal: np.ndarray, fs: float) -> float:
+    """The share of power above 8 Hz: about a third for an ECG, a thousandth for a PPG."""
+    high, whole = (float(offline.band_pass(signal, fs, low, 40.0).var()) for low in (8.0, 0.5))
+    return high / whole if whole else 0.0
 
 
 def _hold_back(stretches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -74,7 +74,7 @@ def _train(
     fit(phases, sample, options, steps=steps, batch_size=batch_size, validate=validate)
     if is_main_process():
         command = f"edgesig train {name} --variant {kind} --steps {options.steps or steps} --seed {options.seed}"
-        about = {"name": name, "loss": kind, "command": command, "data": list(BEDSIDE_SETS)}
+        about: dict[str, object] = {"name": name, "loss": kind, "command": command, "data": list(BEDSIDE_SETS)}
         write_translator(options.output / "generator", generator, about)
 
 

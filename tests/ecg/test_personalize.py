@@ -20,7 +20,7 @@ def test_it_learns_a_wearer_whose_qrs_points_down(make_pair, need_module, tmp_pa
     record, _ = make_pair("AF", seconds=100)
     wearer = replace(record, ecg=-record.ecg, ppg=-np.roll(record.ppg, 100))
     assert (
-        main(["personalize", save(tmp_path / "me.csv", wearer.head(70)), "-o", str(tmp_path / "me"), "--steps", "60"])
+        main(["personalize", save(tmp_path / "me.csv", wearer.head(70)), "-o", str(tmp_path / "me"), "--steps", "150"])
         == 0
     )
     assert "not diagnostic" in capsys.readouterr().out
@@ -37,6 +37,7 @@ def test_it_learns_a_wearer_whose_qrs_points_down(make_pair, need_module, tmp_pa
     [
         ("short", "record two minutes"),
         ("stranger", "at the same time"),
+        ("swapped", "swapped"),
         ("flat", "no heartbeats"),
         ("no ecg", "--ecg-column"),
     ],
@@ -46,6 +47,8 @@ def test_an_unfit_recording_is_refused(make_pair, need_module, tmp_path, capsys,
     record, _ = make_pair(seconds=20 if fault == "short" else 120)
     if fault == "stranger":
         record = replace(record, ecg=make_pair(seconds=120, seed=1, heart_rate=76)[0].ecg)
+    if fault == "swapped":
+        record = replace(record, ecg=record.ppg, ppg=record.ecg)
     if fault == "flat":
         record = replace(record, ecg=np.zeros(len(record.ecg)))
     file = save(tmp_path / "me.csv", record, "ppg" if fault == "no ecg" else "ppg,ecg")
