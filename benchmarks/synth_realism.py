@@ -15,11 +15,11 @@ from torch import nn
 
 from edgesig import synth
 from edgesig.datasets import liu2022
-from edgesig.datasets.offline import band_pass
 from edgesig.evaluation import metrics
 from edgesig.evaluation.paper_figures import picture
 from edgesig.nets.rhythm import conv_block
 from edgesig.runtime.events import RHYTHMS
+from edgesig.signals.offline import band_pass
 
 WINDOWS, STEPS, FS = 9000, 1200, 50
 SHARES = (0.2, 0.14, 0.14, 0.13, 0.14, 0.25)

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from edgesig.datasets.location import dataset_folder
-from edgesig.datasets.mitdb import Annotations, read_annotations
 from edgesig.errors import InputError, require
 from edgesig.files import atomic_write, cache_folder
+from edgesig.recordings.annotations import Annotations, read_annotations
 from edgesig.runtime.events import RHYTHMS
 from edgesig.synth.beats import OTHER, Beats
 from edgesig.synth.ranges import check_choice, check_seconds

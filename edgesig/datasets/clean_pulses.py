@@ -12,10 +12,10 @@ from typing import Literal
 
 import numpy as np
 
-from edgesig.datasets.pairing import detect_upstrokes, pulse_polarity
 from edgesig.errors import InputError
 from edgesig.runtime.frontend import WINDOW, condition
 from edgesig.runtime.resample import RATE
+from edgesig.signals.pulses import detect_upstrokes, pulse_polarity
 from edgesig.synth.retime import RealPulses
 
 Verdict = Literal["clean", "unsure", "spoiled"]

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from edgesig.datasets.liu2022 import FS, LabelledWindows
-from edgesig.datasets.offline import to_rate
-from edgesig.datasets.pairing import pulse_polarity
 from edgesig.errors import InputError
 from edgesig.recordings import read_recording
 from edgesig.runtime.events import RHYTHMS
+from edgesig.signals.offline import to_rate
+from edgesig.signals.pulses import pulse_polarity
 
 INDEX = "labels.csv"
 SECONDS, HOP = 10, 5

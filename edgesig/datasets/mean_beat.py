@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.runtime.ecg import ECG_RATE
+from edgesig.signals import offline
 
 _BEFORE, _AFTER = 0.5, 0.8  # seconds of a beat around its R peak
 _OFFSETS = np.arange(-_BEFORE, _AFTER, 1 / ECG_RATE)

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.datasets.location import dataset_folder
-from edgesig.datasets.rpeaks import detect_r_peaks
 from edgesig.errors import InputError, require
+from edgesig.signals import offline
+from edgesig.signals.rpeaks import detect_r_peaks
 
 SPLITS = ("train", "test")
 MISMATCHED = "mimic_perform_non_af_014"  # its ECG and PPG do not correspond

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.datasets.paired import PairedRecord
+from edgesig.signals import offline
+from edgesig.signals.pulses import detect_upstrokes, pulse_polarity, pulse_slope
 
 ARRIVAL = 0.25  # seconds from R peak to upstroke in whatever is generated: neither signal reveals the true time
 _MONITOR_LAGS = (0.1, 3.0)  # seconds
@@ -37,31 +38,6 @@ class Pairing:
     def corresponds(self, start: float, end: float) -> bool:
         """Whether this span of the ECG's clock lies within one corresponding stretch."""
         return bool(np.any((self.stretches[:, 0] <= start) & (end <= self.stretches[:, 1])))
-
-
-def pulse_slope(ppg: np.ndarray, fs: float) -> np.ndarray:
-    return np.gradient(offline.band_pass(ppg, fs, 0.5, 8.0))
-
-
-def pulse_polarity(ppg: np.ndarray, fs: float) -> int:
-    """+1 if pulses point up: they rise faster than they fall. Each 4 s has one vote."""
-    slope = pulse_slope(ppg, fs)
-    starts = np.arange(0, len(slope), round(4 * fs))
-    power = np.add.reduceat(slope**2, starts)
-    skew = np.add.reduceat(slope**3, starts) / np.maximum(power**1.5, 1e-300)
-    return 1 if skew.sum() >= 0 else -1
-
-
-def detect_upstrokes(ppg: np.ndarray, fs: float) -> np.ndarray:
-    """Times of the steepest point of each upstroke, in a PPG whose pulses point up."""
-    slope = pulse_slope(ppg, fs)
-    peaks = offline.local_maxima(slope, round(0.22 * fs))
-    height = slope[peaks] / np.maximum(offline.peak_level(slope, fs)[peaks], 1e-300)
-    strong = (height > 0.15) & np.isfinite(ppg[peaks])
-    peaks, height = peaks[strong], height[strong]
-    dicrotic = np.zeros(len(peaks), dtype=bool)
-    dicrotic[1:] = (np.diff(peaks) < 0.36 * fs) & (height[1:] < 0.4 * height[:-1])
-    return offline.refine(slope, peaks[~dicrotic]) / fs
 
 
 def pair(record: PairedRecord, lags: tuple[float, float] | None = None) -> Pairing:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgesig.datasets.offline import to_rate
 from edgesig.runtime.events import RHYTHMS
+from edgesig.signals.offline import to_rate
 from edgesig.synth.ecg import ECG_WAVES
 from edgesig.synth.labels import PPG_WAVES
 

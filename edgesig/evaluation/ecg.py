@@ -8,11 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.datasets.mean_beat import mean_beat, stamp
 from edgesig.datasets.paired import MISMATCHED, PairedRecord, load_paired
-from edgesig.datasets.pairing import ARRIVAL, Pairing, detect_upstrokes, pair
-from edgesig.datasets.rpeaks import detect_r_peaks
+from edgesig.datasets.pairing import ARRIVAL, Pairing, pair
 from edgesig.errors import InputError, require
 from edgesig.evaluation.metrics import BeatCounts, match_beats
 from edgesig.evaluation.studies import EvalOptions
@@ -22,6 +20,9 @@ from edgesig.runtime.analysis import analyze
 from edgesig.runtime.bundle import find_bundle
 from edgesig.runtime.ecg import ECG_RATE
 from edgesig.runtime.events import ECG_LABEL
+from edgesig.signals import offline
+from edgesig.signals.pulses import detect_upstrokes
+from edgesig.signals.rpeaks import detect_r_peaks
 from edgesig.training.ecg_data import ECG_BAND, NOMINAL_RMS
 
 TOLERANCES = (0.025, 0.05, 0.1)

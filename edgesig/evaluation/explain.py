@@ -12,8 +12,7 @@ import torch
 from torch import nn
 
 from edgesig import nets
-from edgesig.datasets import liu2022, offline
-from edgesig.datasets.pairing import pulse_polarity
+from edgesig.datasets import liu2022
 from edgesig.datasets.paper_inputs import INPUTS
 from edgesig.errors import InputError, require
 from edgesig.evaluation.trained import Call, TrainedModel
@@ -22,6 +21,8 @@ from edgesig.runtime import frontend
 from edgesig.runtime.analysis import analyze
 from edgesig.runtime.bundle import find_bundle
 from edgesig.runtime.events import RHYTHMS
+from edgesig.signals import offline
+from edgesig.signals.pulses import pulse_polarity
 from edgesig.synth.ranges import check_choice, check_range
 from edgesig.training.bundling import load_weights
 

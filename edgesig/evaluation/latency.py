@@ -148,7 +148,7 @@ def _time_stream(
 
 def command_cost(arguments: Sequence[str]) -> CommandCost:
     """Run `edgesig run ARGUMENTS --json` in a new process."""
-    command = [sys.executable, "-m", "edgesig.evaluation.latency_probe", "run", *arguments, "--json"]
+    command = [sys.executable, "-m", "edgesig.cli.probe", "run", *arguments, "--json"]
     began, first_window, last = time.perf_counter(), None, ""
     with tempfile.TemporaryFile("w+") as messages:
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=messages, text=True) as process:

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from edgesig.datasets.offline import fill_gaps
 from edgesig.errors import require
+from edgesig.signals.offline import fill_gaps
 
 Detector = Callable[[np.ndarray, float], np.ndarray]  # (PPG with the pulse up, fs) -> beat times in seconds
 BISHOP_SECONDS, BISHOP_FS = 10, 30  # that method's time grows with the square of the samples it is given

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.datasets.mitdb import AnnotatedEcg, load_mitdb
 from edgesig.datasets.paired import load_paired
-from edgesig.datasets.rpeaks import detect_r_peaks
 from edgesig.evaluation.metrics import BeatCounts, match_beats
 from edgesig.evaluation.studies import EvalOptions
 from edgesig.evaluation.tables import Table
+from edgesig.signals import offline
+from edgesig.signals.rpeaks import detect_r_peaks
 
 TOLERANCE = 0.15
 # The detector's band and threshold were chosen on these records, and on wrist_exercise.

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgesig.datasets import ludb
-from edgesig.datasets.offline import band_pass
 from edgesig.datasets.paired import load_paired
-from edgesig.datasets.pairing import detect_upstrokes
 from edgesig.evaluation import metrics
 from edgesig.evaluation.statistics import macro_auc
 from edgesig.evaluation.studies import EvalOptions
 from edgesig.evaluation.tables import Table
 from edgesig.evaluation.trained import TrainedModel, trained_variants
+from edgesig.signals.offline import band_pass
+from edgesig.signals.pulses import detect_upstrokes
 from edgesig.synth.labels import pulse_landmarks
 
 Reference = tuple[np.ndarray, float, np.ndarray]  # a signal, its rate, and each sample's class (negative: unknown)

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from edgesig.datasets import features, offline
+from edgesig.datasets import features
 from edgesig.datasets.paper_inputs import INPUTS, ModelInput, passes_artifact_rule
 from edgesig.errors import InputError
 from edgesig.evaluation.studies import EvalOptions
 from edgesig.nets.saved import MODEL_FILE, load_arrays, load_network
 from edgesig.runtime.frontend import as_samples
+from edgesig.signals import offline
 from edgesig.synth.ranges import check_range
 from edgesig.training.features import fit_classifier
 

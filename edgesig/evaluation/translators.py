@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.datasets.paired import MISMATCHED, PairedRecord, load_paired
-from edgesig.datasets.pairing import ARRIVAL, Pairing, detect_upstrokes, pair
+from edgesig.datasets.pairing import ARRIVAL, Pairing, pair
 from edgesig.errors import InputError, require
 from edgesig.evaluation.studies import EvalOptions
 from edgesig.evaluation.tables import Table
 from edgesig.evaluation.waveforms import constant_lag, correlation, prd, shifted
+from edgesig.signals import offline
+from edgesig.signals.pulses import detect_upstrokes
 from edgesig.synth.translate_model import PPG_BAND, RATE, condition_ecg, load_translator
 
 SEGMENT = 30.0  # seconds, as in both papers

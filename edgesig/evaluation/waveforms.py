@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgesig.datasets import offline
+from edgesig.signals import offline
 
 LAG_REACH = 0.15  # seconds; less than half a beat, so the search cannot slip to the next one
 

@@ -52,9 +52,7 @@ class EcgStage:
         self.due = count + STEP
         return [] if accepted is None else self._advance(window, count, count - LOOK_AHEAD, accepted, origin)
 
-    def finish(
-        self, window: np.ndarray, length: int, accepted: bool | None, origin: float, end: float
-    ) -> list[Ecg]:
+    def finish(self, window: np.ndarray, length: int, accepted: bool | None, origin: float, end: float) -> list[Ecg]:
         """Give out the rest of a stretch that runs from `origin` to `end`, in seconds."""
         last = _index_at(end)
         pieces = self._advance(window, length, length - length % 2, bool(accepted), origin, last)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edgesig.datasets.offline import refine
+from edgesig.signals.offline import refine
 from edgesig.synth.beats import Beats
 from edgesig.synth.ecg import span_mask
 

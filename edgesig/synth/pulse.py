@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from edgesig.datasets.offline import refine
+from edgesig.signals.offline import refine
 from edgesig.synth.beats import LEAD_IN, Beats
 from edgesig.synth.ranges import check_range, check_rate, check_seconds
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgesig.datasets.offline import band_pass, sample_at
-from edgesig.datasets.pairing import detect_upstrokes, pulse_polarity
 from edgesig.errors import InputError
 from edgesig.runtime.frontend import as_samples
+from edgesig.signals.offline import band_pass, sample_at
+from edgesig.signals.pulses import detect_upstrokes, pulse_polarity
 from edgesig.synth.beats import Beats
 from edgesig.synth.pulse import AFTER, BEFORE, Circulation, Ejections, Grid, Ppg, drain, eject
 from edgesig.synth.ranges import check_range, check_rate

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgesig.datasets.offline import sample_at
+from edgesig.signals.offline import sample_at
 from edgesig.synth.noise import Spectrum, burst, random_spans
 from edgesig.synth.ranges import check_range, check_rate
 

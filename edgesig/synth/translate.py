@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from edgesig.datasets import offline
-from edgesig.datasets.mitdb import Annotations, read_annotations
-from edgesig.datasets.rpeaks import MIN_RATE, detect_r_peaks
 from edgesig.errors import InputError
+from edgesig.recordings.annotations import Annotations, read_annotations
 from edgesig.runtime.frontend import as_samples
+from edgesig.signals import offline
+from edgesig.signals.rpeaks import MIN_RATE, detect_r_peaks
 from edgesig.synth.ranges import check_range, check_rate
 from edgesig.synth.translate_model import PPG_BAND, RATE, condition_ecg, load_translator
 
@@ -75,5 +75,5 @@ def _on_grid(signal: np.ndarray, signal_fs: float, ecg: np.ndarray, ecg_fs: floa
     times = np.arange(round(len(ecg) * out_fs / ecg_fs)) / out_fs
     if out_fs < signal_fs:
         signal = offline.band_pass(signal, signal_fs, 0.0, 0.42 * out_fs) + signal.mean()
-    known = np.isfinite(ecg).take(np.rint(times * ecg_fs).astype(np.int64), mode="clip")
+    known = np.isfinite(ecg).take(np.rint(times * ecg_fs).astype(np.intp), mode="clip")
     return np.where(known, offline.sample_at(signal, times * signal_fs), np.nan)

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edgesig.datasets import offline
 from edgesig.errors import InputError
 from edgesig.runtime.bundle import MAX_FILE_BYTES, MAX_MANIFEST_BYTES, SHIPPED, manifest_checksum
+from edgesig.signals import offline
 
 FORMAT = "edgesig-translator"
 FORMAT_VERSION = 1

@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from edgesig import synth
-from edgesig.datasets import offline
 from edgesig.datasets.mean_beat import best_overlap, mean_beat, stamp
 from edgesig.datasets.paired import PairedRecord
-from edgesig.datasets.pairing import detect_upstrokes, pair
+from edgesig.datasets.pairing import pair
 from edgesig.runtime import frontend
 from edgesig.runtime.ecg import ECG_RATE, OUTPUT_SHAPE, SPAN
 from edgesig.runtime.events import RHYTHMS
 from edgesig.runtime.resample import RATE
+from edgesig.signals import offline
+from edgesig.signals.pulses import detect_upstrokes
 from edgesig.training.pairs import Paired, PairPool, Track
 
 ECG_BAND = (0.5, 40.0)

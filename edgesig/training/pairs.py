@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.datasets.paired import PairedRecord, load_paired
 from edgesig.datasets.pairing import ARRIVAL, Pairing, pair
 from edgesig.errors import InputError
+from edgesig.signals import offline
 
 BEDSIDE_SETS = ("bidmc", "challenge2015", "mimic_perform_af")
 HELD_OUT_EVERY = 8

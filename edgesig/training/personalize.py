@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from edgesig.datasets import offline
 from edgesig.datasets.paired import PairedRecord
 from edgesig.datasets.pairing import Pairing, pair
-from edgesig.datasets.rpeaks import MIN_RATE
 from edgesig.errors import InputError
 from edgesig.nets.ecg import EcgNet
 from edgesig.runtime.bundle import Bundle, ModelSpec, find_bundle, load_bundle
 from edgesig.runtime.ecg import ECG_RATE
+from edgesig.signals import offline
+from edgesig.signals.rpeaks import MIN_RATE
 from edgesig.training.adversarial import correlation_loss
 from edgesig.training.bundling import load_weights
 from edgesig.training.ecg import generate, reconstruction_loss, write_generator

@@ -12,12 +12,12 @@ import numpy as np
 import torch
 from torch import nn
 
-from edgesig.datasets import offline
 from edgesig.errors import CheckFailed
 from edgesig.files import atomic_folder
 from edgesig.nets.discriminators import FragmentDiscriminator, MarkovianDiscriminator
 from edgesig.nets.translators import BiLstmGenerator, UNetGenerator
 from edgesig.runtime.bundle import manifest_checksum
+from edgesig.signals import offline
 from edgesig.synth.translate_model import FORMAT, FORMAT_VERSION, PPG_BAND, RATE, condition_ecg, onnx_network
 from edgesig.training.adversarial import LOSSES, correlation_loss, gan_phases
 from edgesig.training.loop import Phase, check_output, fit, is_main_process

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edgesig.datasets import offline
 from edgesig.datasets.mitdb import load_mitdb
 from edgesig.datasets.paired import find_channel, load_paired
 from edgesig.datasets.pairing import pair
-from edgesig.datasets.rpeaks import detect_r_peaks
 from edgesig.errors import InputError
 from edgesig.evaluation.metrics import BeatCounts, match_beats
+from edgesig.signals import offline
+from edgesig.signals.rpeaks import detect_r_peaks
 
 
 def test_band_pass_keeps_its_band_in_phase_and_drops_the_rest():

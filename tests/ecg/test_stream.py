@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgesig
-from edgesig.datasets.rpeaks import detect_r_peaks
 from edgesig.evaluation.metrics import match_beats
 from edgesig.runtime.bundle import find_bundle
 from edgesig.runtime.ecg import OUTPUT_SHAPE, EcgStage
 from edgesig.runtime.engines import Engine
+from edgesig.signals.rpeaks import detect_r_peaks
 
 
 def estimate(ppg, fs=125.0, **options):

@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 
-from edgesig.datasets.pairing import detect_upstrokes
 from edgesig.errors import InputError
 from edgesig.evaluation.metrics import match_beats
 from edgesig.runtime.bundle import SHIPPED
+from edgesig.signals.pulses import detect_upstrokes
 from edgesig.synth.translate import ecg_to_ppg, translate_record
 from edgesig.synth.translate_model import Translator
 

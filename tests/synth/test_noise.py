@@ -24,7 +24,7 @@ def test_fit_finds_the_density_of_white_noise_and_the_slope_of_the_model():
 
 
 def test_the_shipped_spectra_are_what_the_data_gives(data_dir):
-    from edgesig.synth.fit_spectra import fit_all
+    from edgesig.datasets.fit_spectra import fit_all
 
     for name, (_, fitted) in fit_all(data_dir).items():
         np.testing.assert_allclose(Spectrum.measured(name).power, fitted.power / fitted.power.max(), rtol=0.02)

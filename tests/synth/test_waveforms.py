@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgesig import InputError
-from edgesig.datasets.offline import local_maxima, nearest
-from edgesig.datasets.pairing import detect_upstrokes
-from edgesig.datasets.rpeaks import detect_r_peaks
+from edgesig.signals.offline import local_maxima, nearest
+from edgesig.signals.pulses import detect_upstrokes
+from edgesig.signals.rpeaks import detect_r_peaks
 from edgesig.synth import (
     Beats,
     Circulation,

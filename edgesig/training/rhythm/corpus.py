@@ -18,8 +18,9 @@ from edgesig.datasets.liu2022 import LabelledWindows
 from edgesig.datasets.location import dataset_folder
 from edgesig.datasets.mitdb import load_mitdb
 from edgesig.datasets.paired import PairedRecord, load_paired
-from edgesig.datasets.pairing import Pairing, detect_upstrokes, pair
+from edgesig.datasets.pairing import Pairing, pair
 from edgesig.runtime.resample import RATE
+from edgesig.signals.pulses import detect_upstrokes
 from edgesig.training.rhythm import real, synthetic
 from edgesig.training.rhythm.examples import Example
 

@@ -9,12 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edgesig.datasets.clean_pulses import JudgedWindow
 from edgesig.datasets.liu2022 import LabelledWindows
-from edgesig.datasets.offline import fill_gaps, moving_median, sample_at
 from edgesig.datasets.paired import PairedRecord
 from edgesig.datasets.pairing import Pairing
 from edgesig.runtime.events import RHYTHMS
 from edgesig.runtime.frontend import WINDOW, condition
 from edgesig.runtime.resample import RATE
+from edgesig.signals.offline import fill_gaps, moving_median, sample_at
 from edgesig.training.rhythm.examples import SECONDS, Example
 
 _NOT_AF = tuple(name for name in RHYTHMS if name != "AF")

@@ -15,7 +15,6 @@ from edgesig.datasets.labelled import load_labelled
 from edgesig.datasets.liu2022 import LabelledWindows
 from edgesig.datasets.location import data_root
 from edgesig.errors import InputError
-from edgesig.evaluation.metrics import calibration_error
 from edgesig.nets.rhythm import BEAT_OFFSET, RhythmNet
 from edgesig.runtime.bundle import find_bundle, load_bundle
 from edgesig.runtime.events import QUALITIES, RHYTHMS
@@ -125,9 +124,7 @@ def _scale_rhythm_head(network: RhythmNet, factor: float) -> None:
 def _report_holdout(network: RhythmNet, inputs: np.ndarray, windows: LabelledWindows) -> None:
     logits, labels = network(torch.from_numpy(inputs))[0], torch.from_numpy(windows.labels)
     best = min(np.arange(0.5, 3, 0.05), key=lambda value: torch.nn.functional.cross_entropy(logits / value, labels))
-    confidence, called = (logits / best).softmax(dim=1).max(dim=1)
-    error = calibration_error(confidence.numpy(), (called == labels).numpy())
-    print(f"the best temperature for the held-out people is {best:.2f}, with a calibration error of {error:.3f}")
+    print(f"the best temperature for the held-out people is {best:.2f}")
 
 
 def _command(options: TrainOptions, variant: str, steps: int) -> str:

@@ -13,6 +13,7 @@ from edgesig.runtime.events import RHYTHMS
 from edgesig.runtime.frontend import WINDOW, condition
 from edgesig.runtime.resample import RATE
 from edgesig.synth import waves
+from edgesig.synth.pulse import Ppg
 from edgesig.training.rhythm.augment import cadence
 from edgesig.training.rhythm.examples import BEAT_KINDS, SECONDS, Example
 
@@ -22,16 +23,16 @@ ARRIVAL = 0.25
 RHYTHM_SHARES = (0.24, 0.16, 0.2, 0.08, 0.08, 0.24)
 
 # (beats, seconds, fs, rng) -> PPG
-Renderer = Callable[[synth.Beats, float, float, np.random.Generator], "synth.Ppg"]
+Renderer = Callable[[synth.Beats, float, float, np.random.Generator], Ppg]
 
 
 def retimer(people: Sequence[Sequence[synth.RealPulses]]) -> Renderer:
     """Renders with the pulses of a random person."""
     people = [pulses for pulses in people if pulses]
 
-    def render(beats: synth.Beats, seconds: float, fs: float, rng: np.random.Generator) -> synth.Ppg:
-        pulses = people[rng.integers(len(people))]
-        return pulses[rng.integers(len(pulses))].retime(beats, seconds, fs, rng)
+    def render(beats: synth.Beats, seconds: float, fs: float, rng: np.random.Generator) -> Ppg:
+        pulses = people[int(rng.integers(len(people)))]
+        return pulses[int(rng.integers(len(pulses)))].retime(beats, seconds, fs, rng)
 
     return render
 

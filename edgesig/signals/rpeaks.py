@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edgesig.datasets import offline
 from edgesig.errors import InputError
+from edgesig.signals import offline
 
 MIN_RATE = 80.0
 _QRS_BAND = (8.0, 28.0)  # Hz

@@ -1,4 +1,4 @@
-"""Whole-recording filters and peak picking, in numpy alone so that `edgesig synth` can use them."""
+"""Zero-phase filters, interpolation and peak picking."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def _fast_length(size: int) -> int:
 def sample_at(signal: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Values at fractional indices, by six-point Lagrange interpolation; the ends are held."""
     positions = np.clip(positions, 0, len(signal) - 1)
-    base = positions.astype(np.int64)
+    base = positions.astype(np.intp)
     fraction = (positions - base).astype(signal.dtype)
     nodes = range(-2, 4)
     values = np.zeros(positions.shape, signal.dtype)

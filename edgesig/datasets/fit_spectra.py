@@ -1,4 +1,4 @@
-"""Refit the shipped noise spectra from the public data: python -m edgesig.synth.fit_spectra"""
+"""Refit the shipped noise spectra from the public data: python -m edgesig.datasets.fit_spectra"""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from edgesig.datasets import nstdb, wrist
-from edgesig.datasets.offline import fill_gaps
 from edgesig.datasets.paired import PairedRecord, load_paired
 from edgesig.files import atomic_write
+from edgesig.signals.offline import fill_gaps
 from edgesig.synth.noise import SPECTRA_FILE, Spectrum
 
 

@@ -1,0 +1,1 @@
+"""Filters and detectors for whole recordings, in numpy alone. The streaming ones are in edgesig.runtime."""

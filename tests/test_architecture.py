@@ -1,0 +1,68 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("edgesig", "quantize", "firmware_bridge")
+
+# A part may import only from rows above its own.
+LAYERS = [
+    {"quantize", "firmware_bridge", "errors", "__version__"},
+    {"files"},
+    {"runtime", "signals"},
+    {"__init__", "recordings", "nets"},
+    {"synth", "session"},
+    {"datasets", "view", "device", "session_demo"},
+    {"training", "session_setup", "session_reports"},
+    {"evaluation"},
+    {"cli"},
+    {"__main__"},
+]
+RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+
+
+def part_of(names):
+    return names[1] if names[0] == "edgesig" and len(names) > 1 else "__init__" if names[0] == "edgesig" else names[0]
+
+
+def imported_parts(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            modules = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "use absolute imports"
+            modules = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        yield from (part_of(module.split(".")) for module in modules if module.split(".")[0] in PACKAGES)
+
+
+def wrong_way(part, source):
+    return {other for other in imported_parts(source) if other != part and RANK[other] >= RANK[part]}
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_imports_point_one_way(package):
+    files = sorted((ROOT / package).rglob("*.py"))
+    assert len(files) > 10
+    for file in files:
+        part = part_of(file.relative_to(ROOT).with_suffix("").parts)
+        assert not wrong_way(part, file.read_text(encoding="utf-8")), file
+
+
+def test_an_import_from_above_is_noticed():
+    assert wrong_way("runtime", "def late():\n    from edgesig import synth") == {"synth"}
+    assert wrong_way("quantize", "import edgesig") == {"__init__"}
+
+
+def test_the_device_path_loads_no_heavy_package():
+    script = (
+        "import sys; from edgesig.cli.main import main; status = main(['demo', '--json', '--ecg']); "
+        "heavy = {'torch', 'scipy', 'pandas', 'sklearn', 'matplotlib'} & set(sys.modules); "
+        "sys.exit(status or ', '.join(heavy) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
