@@ -29,7 +29,7 @@ COMMANDS = {
 }
 
 
-def _parser(command: str | None) -> argparse.ArgumentParser:
+def build_parser(command: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="edgesig", description="Heart-rhythm models from training to a wrist. Not a medical device."
     )
@@ -67,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Our numpy products are tiny; a BLAS thread pool would only spin and take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        args = _parser(arguments[0] if arguments else None).parse_args(arguments or ["--help"])
+        args = build_parser(arguments[0] if arguments else None).parse_args(arguments or ["--help"])
         status = int(args.handler(args))
         sys.stdout.flush()
         return status

@@ -1,4 +1,4 @@
-"""A data folder in the public sets' formats, filled with synthetic signals."""
+"""Fixtures: a data folder in the public sets' formats, filled with synthetic signals, and short runs on it."""
 
 import numpy as np
 import pytest
