@@ -39,6 +39,10 @@ class RhythmNet(nn.Module):
         summary, decoded = self.features(window)
         return self.rhythm(summary), self.quality(summary), self.beats(decoded)
 
+    def rhythm_logits(self, window: torch.Tensor) -> torch.Tensor:
+        """The first output alone, at about half the cost."""
+        return self.rhythm(self.summary(self.pool(self.context(self.coarse(self.middle(self.fine(window)))))))
+
     def features(self, window: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """What the heads read: one vector for the window, and one for every four samples."""
         fine = self.fine(window)

@@ -27,10 +27,11 @@ from edgesig.training.rhythm.examples import Example
 # source: (its share of a batch, how strongly it is augmented)
 SOURCES = {
     "own": (0.6, 0.35),
-    "liu2022": (0.6, 0.35),
+    "liu2022": (0.2, 0.35),
+    "spliced": (0.4, 0.5),
     "bedside": (0.07, 0.8),
     "bedside-af": (0.03, 0.8),
-    "wrist": (0.15, 0.3),
+    "wrist": (0.2, 0.3),
     "exercise": (0.015, 0.8),
     "running": (0.04, 0.4),
     "parametric": (0.11, 1.0),
@@ -40,7 +41,8 @@ SOURCES = {
     "translated": (0.03, 0.8),
     "pulseless": (0.035, 0.3),
 }
-_REAL = ("liu2022", "bedside", "bedside-af", "wrist", "exercise")
+TAUGHT = ("liu2022", "spliced")  # the sources on which the teachers speak
+_REAL = (*TAUGHT, "bedside", "bedside-af", "wrist", "exercise")
 _PARAMETRIC = ("parametric", "textbook")
 _ALL = tuple(name for name in SOURCES if name != "own")
 MIXES = {
@@ -52,6 +54,7 @@ MIXES = {
     "real+translated": (*_REAL, "translated", "pulseless"),
 }
 FOLDS = 4
+COPIES = 8  # of a labelled window, at other speeds
 
 
 def held_out(people: Iterable[str]) -> set[str]:
@@ -78,8 +81,9 @@ class Corpus:
         """About `count` examples of a made source; of a real one, all there are."""
         rng = self.rng
         makers: dict[str, Callable[[], Iterable[Example]]] = {
-            "own": lambda: self._labelled(self.own, count),
-            "liu2022": lambda: self._labelled(self._liu, count),
+            "own": lambda: self._own(count),
+            "liu2022": lambda: real.labelled_examples(self._fitted(self._liu), COPIES, rng),
+            "spliced": lambda: real.spliced_examples(self._fitted(self._liu), count, rng),
             "bedside": lambda: self._bedside(af=False, hop=4 * RATE),
             "bedside-af": lambda: self._bedside(af=True, hop=RATE),
             "wrist": lambda: real.wrist_examples(chain(*self._wrists)),
@@ -134,10 +138,13 @@ class Corpus:
             self._paired[dataset] = [(record, pair(record)) for record in records if record.person in kept]
         return self._paired[dataset]
 
-    def _labelled(self, windows: LabelledWindows | None, count: int) -> Iterator[Example]:
-        if windows:
-            windows = split_windows(windows)[0] if self.holdout else windows
-            yield from real.labelled_examples(windows, min(8, count // len(windows.labels)), self.rng)
+    def _fitted(self, windows: LabelledWindows) -> LabelledWindows:
+        return split_windows(windows)[0] if self.holdout else windows
+
+    def _own(self, count: int) -> Iterator[Example]:
+        if self.own:
+            windows = self._fitted(self.own)
+            yield from real.labelled_examples(windows, min(COPIES, count // len(windows.labels)), self.rng)
 
     def _bedside_pairs(self, af: bool) -> list[tuple[PairedRecord, Pairing]]:
         names = ("mimic_perform_af",) if af else ("bidmc", "challenge2015", "mimic_perform_af")

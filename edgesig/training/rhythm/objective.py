@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import torch
@@ -13,12 +13,13 @@ from edgesig.nets.rhythm import BEAT_OFFSET, BEAT_SUBSAMPLES, RhythmNet
 from edgesig.runtime.frontend import INPUT_SCALE, WINDOW, normalise
 from edgesig.training.channels_last import ChannelsLast
 from edgesig.training.rhythm.augment import augment
-from edgesig.training.rhythm.corpus import SOURCES
+from edgesig.training.rhythm.corpus import SOURCES, TAUGHT
 from edgesig.training.rhythm.examples import BEAT_KINDS, Pool
 
 HEAT_LENGTH = WINDOW + 2 * BEAT_OFFSET
 BEAT_WIDTH = 2.0  # samples: the standard deviation of a beat's mark
 WRONG_WAY_UP = 0.04  # beyond the front end's own mistakes
+TEACHING_WEIGHT, TEACHING_TEMPERATURE = 6.0, 2.0
 
 
 def network_input(signals: np.ndarray) -> np.ndarray:
@@ -43,6 +44,7 @@ def draw_batch(pools: Mapping[str, Pool], noises: np.ndarray, rng: np.random.Gen
         _heat(positions),
         cells,
         batch.kinds.astype(np.int64),
+        np.repeat([name in TAUGHT for name in pools], counts) & batch.qualities[:, 0],
     ]
 
 
@@ -58,9 +60,9 @@ def _heat(positions: np.ndarray) -> np.ndarray:
 class Learner(nn.Module):
     """The network, with a head that names each beat. That head is never shipped; it teaches the trunk."""
 
-    def __init__(self, network: RhythmNet) -> None:
+    def __init__(self, network: RhythmNet, teachers: Callable[[torch.Tensor], torch.Tensor] | None = None) -> None:
         super().__init__()
-        self.network = network
+        self.network, self.teachers = network, teachers
         self.kinds = nn.Conv1d(network.beats.in_channels, len(BEAT_KINDS), 3, padding=1)
 
     def forward(
@@ -72,6 +74,7 @@ class Learner(nn.Module):
         heat: torch.Tensor,
         cells: torch.Tensor,
         kinds: torch.Tensor,
+        taught: torch.Tensor,
     ) -> torch.Tensor:
         network = self.network
         with ChannelsLast():
@@ -83,12 +86,21 @@ class Learner(nn.Module):
         )
         at_beats = kind_logits.float().gather(2, cells[:, None].expand(-1, len(BEAT_KINDS), -1))
         kind_error = functional.cross_entropy(at_beats, kinds, ignore_index=-1, reduction="sum")
-        return (
-            set_loss(network.rhythm(summary), rhythms)
+        rhythm_logits = network.rhythm(summary)
+        loss = (
+            set_loss(rhythm_logits, rhythms)
             + 0.5 * set_loss(network.quality(summary), qualities)
             + 4.0 * (beat_errors.mean(dim=1) * has_beats).mean()
             + 0.5 * kind_error / (kinds >= 0).sum().clamp(min=1)
         )
+        if self.teachers and taught.any():
+            loss += TEACHING_WEIGHT * _divergence(rhythm_logits[taught], self.teachers(inputs[taught])) / len(inputs)
+        return loss
+
+
+def _divergence(pupil: torch.Tensor, teacher: torch.Tensor) -> torch.Tensor:
+    pupil, teacher = (functional.log_softmax(both.float() / TEACHING_TEMPERATURE, dim=1) for both in (pupil, teacher))
+    return functional.kl_div(pupil, teacher, reduction="sum", log_target=True)
 
 
 def set_loss(logits: torch.Tensor, allowed: torch.Tensor) -> torch.Tensor:

@@ -22,27 +22,55 @@ _WRIST_QUALITIES = {"clean": ("good",), "unsure": ("good", "poor"), "spoiled": (
 
 
 def labelled_examples(windows: LabelledWindows, copies: int, rng: np.random.Generator) -> Iterator[Example]:
-    """Each window as it is, and `copies` more at other speeds and phases."""
-    for samples, label in zip(windows.samples, windows.labels, strict=True):
+    """Each window as it is, and on average `copies` more at other speeds and phases."""
+    counts = np.rint((copies + 1) * _balance(windows)).astype(int) - 1
+    for samples, label, count in zip(windows.samples, windows.labels, counts, strict=True):
         rhythm = RHYTHMS[label]
         signal = condition(samples, windows.fs)[:WINDOW]
         yield Example(signal, (rhythm,))
         longer = _continued(_continued(signal)[::-1])[::-1]
         # Cutting into the window could remove the one beat or run that its label rests on.
         spare = 60 if rhythm in ("SR", "AF") else 12
-        for _ in range(copies):
+        for _ in range(count):
             speed = np.exp(rng.uniform(-1.5 * spare / WINDOW, 0.12))
             shift = rng.uniform(-1, 1) * max(spare + (speed - 1) * WINDOW / 2, 0)
             positions = (len(longer) - 1) / 2 + shift + (np.arange(WINDOW) - (WINDOW - 1) / 2) * speed
             yield Example(sample_at(longer, positions), (rhythm,))
 
 
-def _continued(signal: np.ndarray, extra: int = 130, overlap: int = 40) -> np.ndarray:
+def _balance(windows: LabelledWindows) -> np.ndarray:
+    """Weights that keep each rhythm's share, but let no one person stand for a rhythm."""
+    groups = np.unique(windows.people, return_inverse=True)[1] * len(RHYTHMS) + windows.labels
+    weights = 1 / np.sqrt(np.bincount(groups)[groups] + 20)
+    return weights * np.bincount(windows.labels)[windows.labels] / np.bincount(windows.labels, weights)[windows.labels]
+
+
+def spliced_examples(windows: LabelledWindows, count: int, rng: np.random.Generator) -> Iterator[Example]:
+    """Pieces of one person's windows, joined and played at another speed. Their rhythm is left to the teachers."""
+    people = [
+        [condition(samples, windows.fs)[:WINDOW] for samples in windows.samples[windows.people == person]]
+        for person in np.unique(windows.people)
+    ]
+    for person in rng.integers(len(people), size=count):
+        signals = people[person]
+        joined = signals[rng.integers(len(signals))][: rng.integers(200, 480)]
+        while len(joined) < 1.5 * WINDOW:
+            joined = _joined(joined, signals[rng.integers(len(signals))][rng.integers(10, 200) : -10], 25, 130)
+        speed = np.exp(rng.uniform(-0.25, 0.25))
+        positions = rng.uniform(0, len(joined) - WINDOW * speed) + np.arange(WINDOW) * speed
+        yield Example(sample_at(joined, positions), qualities=("good", "poor"))
+
+
+def _joined(signal: np.ndarray, other: np.ndarray, overlap: int, reach: int) -> np.ndarray:
+    """`signal`, then `other` from the moment in its first `reach` samples that is most like the signal's end."""
+    match = int((sliding_window_view(other[:reach], overlap) - signal[-overlap:]).var(axis=1).argmin()) + overlap
+    step = (signal[-1] - other[match - 1]) * np.exp(-np.arange(1, len(other) - match + 1) / 15)
+    return np.concatenate([signal, other[match:] + step])
+
+
+def _continued(signal: np.ndarray, extra: int = 130) -> np.ndarray:
     """Lengthen a signal with what followed the earlier moment most like its end."""
-    earlier = sliding_window_view(signal[:-extra], overlap)
-    match = int(np.square(earlier - signal[-overlap:]).sum(axis=1).argmin()) + overlap
-    step = (signal[-1] - signal[match - 1]) * np.exp(-np.arange(1, extra + 1) / 15)
-    return np.concatenate([signal, signal[match : match + extra] + step])
+    return _joined(signal, signal, 40, len(signal) - extra)[: len(signal) + extra]
 
 
 def bedside_examples(record: PairedRecord, pairing: Pairing, hop: int) -> Iterator[Example]:

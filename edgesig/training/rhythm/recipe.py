@@ -27,15 +27,17 @@ from edgesig.training.rhythm.augment import noise_bank
 from edgesig.training.rhythm.corpus import FOLDS, MIXES, SOURCES, Corpus
 from edgesig.training.rhythm.examples import Pool
 from edgesig.training.rhythm.objective import Learner, draw_batch, network_input
+from edgesig.training.rhythm.teachers import Teachers, train_teachers
 
-STEPS, BATCH_SIZE, LEARNING_RATE = 50_000, 128, 4e-3
+STEPS, BATCH_SIZE, LEARNING_RATE = 30_000, 128, 4e-3
 FINE_TUNING_STEPS, FINE_TUNING_RATE = 2000, 1e-3
 WEIGHT_DECAY = 0.1
 REUSE = 8  # a made example is drawn about this often, each time augmented anew
 MAX_INT8_LOSS = 0.005
 
 # Chosen on the held-out training people of `--variant holdout`.
-TEMPERATURE = 1.0
+TEMPERATURE = 1.05
+SINUS_OFFSET = -1.0  # on the SR logit: every wrist window trains as SR, which tilts a doubtful window that way
 SETTINGS = {
     "gate_margin": 0.0,
     "beat_logit": -1.0,
@@ -52,11 +54,14 @@ def train(options: TrainOptions) -> None:
     network = RhythmNet()
     if options.init:
         load_weights(network, find_bundle(None, "rhythm") if options.init == "shipped" else load_bundle(options.init))
-        _scale_rhythm_head(network, TEMPERATURE)
+        _uncalibrate(network)
     corpus, sources = _open_corpus(options, variant)
     steps = options.steps or (FINE_TUNING_STEPS if options.init else STEPS)
+    teachers = None
+    if "liu2022" in sources:  # in fine-tuning, the network as it was keeps it from forgetting
+        teachers = Teachers([copy.deepcopy(network).eval()]) if options.init else train_teachers(corpus, options, steps)
     pools, noises = _fill_pools(corpus, sources, steps * (options.batch_size or BATCH_SIZE) // REUSE)
-    learner = Learner(network)
+    learner = Learner(network, teachers)
     rate = FINE_TUNING_RATE if options.init else LEARNING_RATE
     phase = Phase("rhythm", learner, learner, rate, optimizer=partial(Muon, weight_decay=WEIGHT_DECAY))
     fit([phase], partial(draw_batch, pools, noises), options, steps=steps, batch_size=BATCH_SIZE, bfloat16=True)
@@ -94,15 +99,14 @@ def _ship(
 ) -> None:
     windows = corpus.validation()
     inputs = network_input(np.array([condition(samples, windows.fs)[:WINDOW] for samples in windows.samples]))
+    _calibrate(network)
     if corpus.holdout:
         _report_holdout(network, inputs, windows)
-    calibrated = copy.deepcopy(network)
-    _scale_rhythm_head(calibrated, 1 / TEMPERATURE)
     people = "held-out" if corpus.holdout else "training"
     bundle = write_bundle(
         options.output / "bundle",
         "rhythm",
-        calibrated,
+        network,
         calibration,
         check_inputs=inputs,
         score=lambda outputs: float(np.mean(outputs[0][:, 0].argmax(axis=1) == windows.labels)),
@@ -115,16 +119,24 @@ def _ship(
 
 
 @torch.no_grad()
-def _scale_rhythm_head(network: RhythmNet, factor: float) -> None:
+def _calibrate(network: RhythmNet) -> None:
+    network.rhythm.bias[RHYTHMS.index("SR")] += SINUS_OFFSET
     for parameter in network.rhythm.parameters():
-        parameter.mul_(factor)
+        parameter.div_(TEMPERATURE)
+
+
+@torch.no_grad()
+def _uncalibrate(network: RhythmNet) -> None:
+    for parameter in network.rhythm.parameters():
+        parameter.mul_(TEMPERATURE)
+    network.rhythm.bias[RHYTHMS.index("SR")] -= SINUS_OFFSET
 
 
 @torch.no_grad()
 def _report_holdout(network: RhythmNet, inputs: np.ndarray, windows: LabelledWindows) -> None:
     logits, labels = network(torch.from_numpy(inputs))[0], torch.from_numpy(windows.labels)
     best = min(np.arange(0.5, 3, 0.05), key=lambda value: torch.nn.functional.cross_entropy(logits / value, labels))
-    print(f"the best temperature for the held-out people is {best:.2f}")
+    print(f"the best temperature for the held-out people is {TEMPERATURE * best:.2f}")
 
 
 def _command(options: TrainOptions, variant: str, steps: int) -> str:

@@ -1,0 +1,63 @@
+"""Networks that learn from the cardiologists' labels alone, and then teach the shipped one.
+
+Wrists and generated pulses pull a network's answers on clinical recordings away from those labels. The teachers'
+mean answer, on many more variations of those recordings than have a label, holds them in place.
+"""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import torch
+
+from edgesig.nets.rhythm import RhythmNet
+from edgesig.training.channels_last import ChannelsLast
+from edgesig.training.loop import Phase, fit
+from edgesig.training.muon import Muon
+from edgesig.training.recipes import TrainOptions
+from edgesig.training.rhythm.augment import noise_bank
+from edgesig.training.rhythm.corpus import Corpus
+from edgesig.training.rhythm.examples import Pool
+from edgesig.training.rhythm.objective import draw_batch, set_loss
+
+COUNT, STEPS, BATCH_SIZE, LEARNING_RATE, WEIGHT_DECAY = 4, 1200, 128, 4e-3, 0.1
+
+
+@dataclass(frozen=True)
+class Teachers:
+    """Not a torch module, so that the pupil's optimizer and checkpoints leave them out."""
+
+    networks: list[RhythmNet]
+
+    @torch.no_grad()
+    def __call__(self, inputs: torch.Tensor) -> torch.Tensor:
+        networks = [network.to(inputs.device) for network in self.networks]
+        with ChannelsLast():
+            return torch.stack([network.rhythm_logits(inputs) for network in networks]).float().mean(dim=0)
+
+
+def train_teachers(corpus: Corpus, options: TrainOptions, pupil_steps: int) -> Teachers:
+    """Each has a checkpoint of its own, which a second start goes on from."""
+    corpus = replace(corpus, rng=np.random.default_rng(options.seed))
+    pools = {"liu2022": Pool.of(corpus.examples("liu2022", 0))}
+    sample = partial(draw_batch, pools, noise_bank(1000, corpus.rng))
+    networks = []
+    for index in range(COUNT):
+        print(f"teacher {index + 1} of {COUNT}", file=sys.stderr)
+        seed = options.seed * COUNT + index
+        folder = options.output / f"teacher-{seed}{'-holdout' * corpus.holdout}"
+        own = TrainOptions(folder, seed=seed, resume=(folder / "checkpoint.pt").exists())
+        torch.manual_seed(seed)
+        networks.append(network := RhythmNet())
+        optimizer = partial(Muon, weight_decay=WEIGHT_DECAY)
+        phase = Phase("teacher", network, partial(_loss, network), LEARNING_RATE, optimizer=optimizer)
+        fit([phase], sample, own, steps=min(STEPS, pupil_steps), batch_size=BATCH_SIZE, bfloat16=True)
+    return Teachers(networks)
+
+
+def _loss(network: RhythmNet, inputs: torch.Tensor, rhythms: torch.Tensor, *unused: torch.Tensor) -> torch.Tensor:
+    with ChannelsLast():
+        return set_loss(network.rhythm_logits(inputs), rhythms)
