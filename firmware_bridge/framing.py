@@ -32,12 +32,10 @@ class Deframer:
     """Finds the intact frames in a stream, and counts the others."""
 
     def __init__(self) -> None:
-        self.rejected = 0
         self._pending = b""
 
     def feed(self, data: bytes) -> list[bytes]:
         *frames, rest = (self._pending + data).split(b"\0")
         self._pending = rest[: _MAX_ENCODED + 1]
         bodies = [_decode(frame) for frame in frames if frame]
-        self.rejected += bodies.count(None)
         return [body for body in bodies if body is not None]

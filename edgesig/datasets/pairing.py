@@ -31,10 +31,6 @@ class Pairing:
     upstrokes: np.ndarray  # for each R peak, its pulse's time on the PPG's clock, or NaN
     stretches: np.ndarray  # [n, 2]: start and end in seconds, on the ECG's clock
 
-    @property
-    def matched_share(self) -> float:
-        return float(np.isfinite(self.upstrokes).mean()) if len(self.upstrokes) else 0.0
-
     def corresponds(self, start: float, end: float) -> bool:
         """Whether this span of the ECG's clock lies within one corresponding stretch."""
         return bool(np.any((self.stretches[:, 0] <= start) & (end <= self.stretches[:, 1])))

@@ -23,7 +23,7 @@ from edgesig.evaluation.tables import Table
 from edgesig.evaluation.trained import TrainedModel, class_probabilities, feature_table
 from edgesig.nets.saved import MODEL_FILE, load_arrays
 from edgesig.runtime.bundle import find_bundle
-from edgesig.runtime.engines import open_engine
+from edgesig.runtime.engines import onnx_session, open_engine
 from edgesig.runtime.frontend import condition, normalise
 from edgesig.training.features import CLASSIFIERS, fit_classifier
 from quantize import Graph, to_onnx
@@ -91,11 +91,7 @@ def _dcnn(windows: LabelledWindows, folder: Path) -> Iterator[Scored]:
 
 
 def _int8_predictor(graph: Graph) -> Callable[[np.ndarray], np.ndarray]:
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(to_onnx(graph), options, providers=["CPUExecutionProvider"])
+    session = onnx_session(to_onnx(graph))
     source, softmax = session.get_inputs()[0].name, require("scipy.special", "formats").softmax
 
     def predict(windows: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,15 +78,20 @@ def _prove(engine: Engine, bundle: Bundle) -> None:
                 )
 
 
-def _onnx(bundle: Bundle) -> Run:
+def onnx_session(model: bytes) -> Any:
+    """An ONNX Runtime session on one thread."""
     try:
         import onnxruntime
     except ImportError as error:
-        raise InputError("the onnx backend needs onnxruntime; run: pip install onnxruntime") from error
+        raise InputError("running an ONNX model needs onnxruntime; run: pip install onnxruntime") from error
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
-    session = onnxruntime.InferenceSession(bundle.read("model.onnx"), options, providers=["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
+def _onnx(bundle: Bundle) -> Run:
+    session = onnx_session(bundle.read("model.onnx"))
     source, names = session.get_inputs()[0].name, [output.name for output in session.get_outputs()]
     shapes = [tuple(output["shape"]) for output in bundle.outputs]
 

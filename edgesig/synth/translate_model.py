@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edgesig.errors import InputError
 from edgesig.runtime.bundle import MAX_FILE_BYTES, MAX_MANIFEST_BYTES, SHIPPED, manifest_checksum
+from edgesig.runtime.engines import onnx_session
 from edgesig.signals import offline
 
 FORMAT = "edgesig-translator"
@@ -69,13 +70,7 @@ def load_translator(generator: str | os.PathLike[str] = "unet") -> Translator:
 
 
 def onnx_network(model: bytes) -> Callable[[np.ndarray], np.ndarray]:
-    try:
-        import onnxruntime
-    except ImportError as error:
-        raise InputError("translating ECG needs onnxruntime; run: pip install onnxruntime") from error
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    session = onnx_session(model)
     return lambda windows: session.run(None, {"ecg": windows})[0]
 
 
