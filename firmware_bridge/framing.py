@@ -29,7 +29,7 @@ def _decode(encoded: bytes) -> bytes | None:
 
 
 class Deframer:
-    """Finds the intact frames in a stream, and counts the others."""
+    """Finds the intact frames in a stream."""
 
     def __init__(self) -> None:
         self._pending = b""
