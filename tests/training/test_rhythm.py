@@ -2,20 +2,25 @@ import json
 
 import numpy as np
 import pytest
+import torch
 
 import edgesig
 from edgesig import synth
 from edgesig.datasets import liu2022, wrist
 from edgesig.datasets.clean_pulses import judged_windows
 from edgesig.datasets.labelled import load_labelled
+from edgesig.datasets.liu2022 import LabelledWindows
 from edgesig.errors import InputError
+from edgesig.nets.rhythm import RhythmNet
 from edgesig.recordings import write_signals
 from edgesig.runtime.bundle import load_bundle
 from edgesig.training import recipes
-from edgesig.training.rhythm import synthetic
+from edgesig.training.rhythm import real, synthetic
 from edgesig.training.rhythm.augment import augment, noise_bank
 from edgesig.training.rhythm.corpus import MIXES, Corpus
 from edgesig.training.rhythm.examples import Pool
+from edgesig.training.rhythm.objective import Learner, draw_batch
+from edgesig.training.rhythm.teachers import Teachers
 
 
 def record(rhythm, seconds, seed, fs=64):
@@ -83,6 +88,35 @@ def test_noise_and_not_irregularity_makes_an_example_poor():
     spoiled = ~augment(pool, noises, np.ones(400), rng).qualities[:, 0]
     for rhythm in (0, 5):
         assert 0.05 < spoiled[pool.rhythms[:, rhythm]].mean() < 0.35
+
+
+def test_copies_favour_rare_people_and_keep_each_rhythms_share():
+    people, labels = np.repeat(["many", "few", "other"], [60, 4, 16]), np.repeat([0, 0, 5], [60, 4, 16])
+    samples = np.array([np.sin(np.arange(500) * (0.3 if person == "few" else 0.1)) for person in people])
+    examples = list(real.labelled_examples(LabelledWindows(samples, labels, people, 50), 8, np.random.default_rng(0)))
+    assert np.mean([example.rhythms == ("AF",) for example in examples]) == pytest.approx(0.2, abs=0.02)
+    from_few = sum(np.count_nonzero(np.diff(example.signal > 0)) > 30 for example in examples)
+    assert from_few > 1.5 * 4 * 9
+
+
+def test_teachers_are_heard_only_on_their_sources():
+    rng = np.random.default_rng(0)
+    pool, noises = Pool.of(synthetic.rounded_examples(20, rng)), noise_bank(4, rng)
+    network = RhythmNet()
+    learner = Learner(network).eval()
+
+    def disagreement(source, teacher):
+        batch = [torch.from_numpy(part) for part in draw_batch({source: pool}, noises, rng, 11)]
+        learner.teachers = None
+        alone = learner(*batch).item()
+        learner.teachers = Teachers([teacher.eval()])
+        return learner(*batch).item() - alone
+
+    stubborn = RhythmNet()
+    torch.nn.init.constant_(stubborn.rhythm.bias[:1], 8.0)
+    assert disagreement("spliced", stubborn) > 1
+    assert disagreement("spliced", network) == pytest.approx(0, abs=1e-4)
+    assert disagreement("wrist", stubborn) == 0
 
 
 def test_the_rule_for_wrist_windows_finds_a_burst_of_motion():

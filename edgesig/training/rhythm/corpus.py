@@ -36,6 +36,7 @@ SOURCES = {
     "running": (0.04, 0.4),
     "parametric": (0.11, 1.0),
     "textbook": (0.02, 0.7),
+    "rounded": (0.015, 0.5),
     "retimed-bedside": (0.06, 1.0),
     "retimed-wrist": (0.1, 0.7),
     "translated": (0.03, 0.8),
@@ -43,7 +44,7 @@ SOURCES = {
 }
 TAUGHT = ("liu2022", "spliced")  # the sources on which the teachers speak
 _REAL = (*TAUGHT, "bedside", "bedside-af", "wrist", "exercise")
-_PARAMETRIC = ("parametric", "textbook")
+_PARAMETRIC = ("parametric", "textbook", "rounded")
 _ALL = tuple(name for name in SOURCES if name != "own")
 MIXES = {
     "all": _ALL,
@@ -90,6 +91,7 @@ class Corpus:
             "exercise": lambda: chain(*(real.exercise_examples(*both, 13) for both in self._pairs("wrist_exercise"))),
             "parametric": lambda: synthetic.rendered_examples(synth.render_ppg, self._rhythms, count, rng),
             "textbook": lambda: synthetic.textbook_examples(count, rng),
+            "rounded": lambda: synthetic.rounded_examples(count, rng),
             "retimed-bedside": lambda: self._retimed(
                 synthetic.retimer(list(map(donors, self._bedside_sinus()))), count
             ),

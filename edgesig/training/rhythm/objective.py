@@ -34,6 +34,9 @@ def draw_batch(pools: Mapping[str, Pool], noises: np.ndarray, rng: np.random.Gen
     batch = augment(Pool.join(parts), noises, np.repeat(strengths, counts), rng)
     inputs = network_input(batch.signals)
     inputs[rng.random(size) < WRONG_WAY_UP] *= -1
+    sources = np.repeat(list(pools), counts)
+    # A sine wave looks the same either way up, so its beats can be learnt only as its rising edges.
+    inputs[(sources == "rounded") & ((inputs[:, 0] * batch.signals).sum(axis=1) < 0)] *= -1
     positions = np.nan_to_num(batch.beats + BEAT_OFFSET, nan=-99)
     cells = np.clip(positions // BEAT_SUBSAMPLES, 0, HEAT_LENGTH // BEAT_SUBSAMPLES - 1).astype(np.int64)
     return [
@@ -44,7 +47,7 @@ def draw_batch(pools: Mapping[str, Pool], noises: np.ndarray, rng: np.random.Gen
         _heat(positions),
         cells,
         batch.kinds.astype(np.int64),
-        np.repeat([name in TAUGHT for name in pools], counts) & batch.qualities[:, 0],
+        np.isin(sources, TAUGHT) & batch.qualities[:, 0],
     ]
 
 

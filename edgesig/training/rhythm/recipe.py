@@ -29,7 +29,7 @@ from edgesig.training.rhythm.examples import Pool
 from edgesig.training.rhythm.objective import Learner, draw_batch, network_input
 from edgesig.training.rhythm.teachers import Teachers, train_teachers
 
-STEPS, BATCH_SIZE, LEARNING_RATE = 30_000, 128, 4e-3
+STEPS, BATCH_SIZE, LEARNING_RATE = 24_000, 128, 4e-3
 FINE_TUNING_STEPS, FINE_TUNING_RATE = 2000, 1e-3
 WEIGHT_DECAY = 0.1
 REUSE = 8  # a made example is drawn about this often, each time augmented anew

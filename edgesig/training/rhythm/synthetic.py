@@ -126,6 +126,21 @@ def _two_waves(upstrokes: np.ndarray, cycle: float, times: np.ndarray, rng: np.r
     return (pulses * rng.normal(1, rng.uniform(0, 0.1), (len(pulses), 1))).sum(axis=0)
 
 
+def rounded_examples(count: int, rng: np.random.Generator) -> Iterator[Example]:
+    """Pulses that a narrow filter has left close to a sine wave, and the sine wave of a signal generator."""
+    times = np.arange(round(SPAN * RATE)) / RATE
+    for _ in range(count):
+        rhythm = "AF" if rng.random() < 0.15 else "SR"
+        rate = None if rhythm == "AF" else float(np.exp(rng.uniform(np.log(30), np.log(220))))
+        beats = synth.rhythm_beats(rhythm, SPAN, rng, heart_rate=rate)
+        upstrokes = beats.times + ARRIVAL
+        phase = 2 * np.pi * np.interp(times, upstrokes, np.arange(len(upstrokes)))
+        samples = np.sin(phase) + max(rng.uniform(-0.15, 0.3), 0) * np.sin(2 * phase + rng.uniform(-1.5, 1.5))
+        rhythms = allowed_rhythms(beats, MARGIN - ARRIVAL)
+        fast = ["SVT", "VT"] if rate and rate > 95 else []  # real tachycardias have such pulses too
+        yield Example(_window(samples, rng), [*rhythms, *fast], beats=upstrokes - MARGIN)
+
+
 def translated_examples(ppg: np.ndarray, beats: synth.Beats, hop: int) -> Iterator[Example]:
     """Windows of a PPG at RATE that was translated from an annotated ECG."""
     signal, kinds = condition(ppg, RATE), beat_kinds(beats)

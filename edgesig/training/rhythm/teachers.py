@@ -35,8 +35,11 @@ class Teachers:
     @torch.no_grad()
     def __call__(self, inputs: torch.Tensor) -> torch.Tensor:
         networks = [network.to(inputs.device) for network in self.networks]
+        # Each batch size gets kernels of its own, and too many sizes overflow their cache.
+        padded = torch.nn.functional.pad(inputs, (0, 0, 0, 0, 0, -len(inputs) % 8))
         with ChannelsLast():
-            return torch.stack([network.rhythm_logits(inputs) for network in networks]).float().mean(dim=0)
+            logits = torch.stack([network.rhythm_logits(padded) for network in networks])
+        return logits[:, : len(inputs)].float().mean(dim=0)
 
 
 def train_teachers(corpus: Corpus, options: TrainOptions, pupil_steps: int) -> Teachers:
