@@ -17,6 +17,7 @@ END_REFUSED = 30 * RATE
 FAST_RATE = 1000
 ONSET_JUMP = 350
 ONSET_SPAN = 14  # seconds within which the jump must happen
+ONSET_BASE = 4 * RATE  # how long the slower rate must have been seen: one window may have missed beats
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class _Candidate:
     dissent: int = 0
     refused: int = 0
     vt_lead: int = 0  # VT windows less SVT windows
-    abrupt: bool = False
+    risen_rate: int = 0  # a jump above the rate before an abrupt onset; 0 if there was none
+    risen: int = 0  # evidence from windows at that rate or above
     rhythm: str | None = None  # set when it is raised
 
     def span(self) -> Span | None:
@@ -95,14 +97,18 @@ class EpisodeTracker:
         if family == "AF":
             return self._raise(family, "AF") if candidate.evidence >= AF_EVIDENCE else []
         candidate.vt_lead += 1 if is_vt else -1
-        candidate.abrupt = candidate.abrupt or self._jumped(start // RATE, rate)
-        if candidate.abrupt and candidate.evidence >= FAST_EVIDENCE:
+        if not candidate.risen:
+            candidate.risen_rate = self._risen_rate(start // RATE, rate)
+        held = 0 < candidate.risen_rate <= rate  # the rate must stay up: one window may have counted dicrotic waves
+        candidate.risen = max(candidate.risen + self._hop * (1 if held else -DISSENT_WEIGHT), 0)
+        if min(candidate.risen, candidate.evidence) >= FAST_EVIDENCE:
             return self._raise(family, "VT" if candidate.vt_lead > 0 else "SVT")
         return []
 
-    def _jumped(self, second: int, rate: int) -> bool:
+    def _risen_rate(self, second: int, rate: int) -> int:
         """Exercise also gives a fast regular pulse, but takes longer to get there."""
-        return any(second - then <= ONSET_SPAN and rate - earlier >= ONSET_JUMP for then, earlier in self._rates)
+        slower = [then for at, then in self._rates if second - at <= ONSET_SPAN and rate - then >= ONSET_JUMP]
+        return min(slower) + ONSET_JUMP if len(slower) * max(self._hop, RATE) >= ONSET_BASE else 0
 
     def _raise(self, family: str, rhythm: str) -> list[Span]:
         ended = [span for other in list(self._candidates) if other != family for span in self._drop(other)]

@@ -85,7 +85,7 @@ def tiny_library(tmp_path_factory, need_module):
     signal = condition(pulse(400, RATE), RATE)
     windows = np.stack([normalise(signal[at : at + WINDOW]) for at in range(0, 19_000, 200)])[:, None] * INPUT_SCALE
     folder = tmp_path_factory.mktemp("bundles")
-    settings = {"gate_margin": -0.5, "beat_logit": 0.8, "beat_offset": 6}
+    settings = {"gate_margin": -0.5, "beat_logit": 0.8, "faint_beat_logit": 0.7, "beat_offset": 6}
     for task, module, length in (("rhythm", Rhythm(), WINDOW), ("ecg", nn.Conv1d(1, 5, 12, 2, 5), 256)):
         inputs = windows[:, :, :length].astype(np.float32)
         module(torch.from_numpy(inputs))

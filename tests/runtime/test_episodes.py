@@ -43,6 +43,11 @@ def test_a_fast_rhythm_needs_an_abrupt_onset_that_was_seen():
     assert episodes(SINUS, *[("SVT", 2, rate) for rate in range(72, 180, 3)]) == []
 
 
+@pytest.mark.parametrize("miscounted", [("SVT", 4, 150), ("SR", 2, 60)])
+def test_a_miscounted_rate_is_no_onset(miscounted):
+    assert episodes(*[("SVT", 30, 105), miscounted] * 20) == []
+
+
 def test_one_short_run_is_no_episode():
     assert episodes(SINUS, ("VT", 12, 130), SINUS) == []
 

@@ -47,13 +47,17 @@ static void raise_episode(edgesig_monitor *monitor, edgesig_candidate *candidate
 }
 
 /* Exercise also gives a fast regular pulse, but takes longer to get there. */
-static bool jumped(const edgesig_episodes *episodes, uint32_t second, int32_t tenths)
+static int32_t risen_rate(const edgesig_monitor *monitor, uint32_t second, int32_t tenths)
 {
+    const edgesig_episodes *episodes = &monitor->episodes;
+    int32_t slowest = tenths, seen = 0;
     for (int32_t i = 0; i < episodes->rate_count; i++)
         if (second - episodes->rates[i].second <= EDGESIG_ONSET_SPAN &&
-            tenths - episodes->rates[i].tenths >= EDGESIG_ONSET_JUMP)
-            return true;
-    return false;
+            tenths - episodes->rates[i].tenths >= EDGESIG_ONSET_JUMP) {
+            slowest = EDGESIG_MIN(slowest, episodes->rates[i].tenths);
+            seen += EDGESIG_MAX(monitor->hop, EDGESIG_RATE);
+        }
+    return seen >= EDGESIG_ONSET_BASE ? slowest + EDGESIG_ONSET_JUMP : 0;
 }
 
 static void support(edgesig_monitor *monitor, edgesig_candidate *candidate, int64_t start, uint8_t rhythm,
@@ -73,8 +77,11 @@ static void support(edgesig_monitor *monitor, edgesig_candidate *candidate, int6
         return;
     }
     candidate->vt_lead += rhythm == EDGESIG_VT ? 1 : -1;
-    candidate->abrupt = candidate->abrupt || jumped(&monitor->episodes, (uint32_t)(start / EDGESIG_RATE), tenths);
-    if (candidate->abrupt && candidate->evidence >= EDGESIG_FAST_EVIDENCE)
+    if (!candidate->risen)
+        candidate->risen_rate = risen_rate(monitor, (uint32_t)(start / EDGESIG_RATE), tenths);
+    const bool held = candidate->risen_rate && tenths >= candidate->risen_rate;
+    candidate->risen = EDGESIG_MAX(candidate->risen + monitor->hop * (held ? 1 : -EDGESIG_DISSENT_WEIGHT), 0);
+    if (EDGESIG_MIN(candidate->risen, candidate->evidence) >= EDGESIG_FAST_EVIDENCE)
         raise_episode(monitor, candidate, candidate->vt_lead > 0 ? EDGESIG_VT : EDGESIG_SVT);
 }
 

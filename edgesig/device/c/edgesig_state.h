@@ -37,7 +37,9 @@ typedef struct {
     int64_t start, end;
     int32_t evidence, dissent, refused;
     int32_t vt_lead; /* VT windows less SVT windows */
-    bool open, abrupt, raised;
+    int32_t risen_rate; /* a jump above the rate before an abrupt onset; 0 if there was none */
+    int32_t risen;      /* evidence from windows at that rate or above */
+    bool open, raised;
     uint8_t rhythm;
 } edgesig_candidate;
 
