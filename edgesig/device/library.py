@@ -25,7 +25,7 @@ _SHARED_CONSTANTS = {
     resample: "RATE MIN_FS MAX_FS GAIN PHASES MICRO CROSSINGS CROSSING_RATE",
     frontend: "BASELINE_REACH FILTER_GAIN MEAN_LEVEL DRIFT_RATIO",
     monitor: "MIN_HOP MAX_HOP",
-    reading: "SUBSAMPLES REFRACTORY MIN_BEATS MIN_BPM MAX_BPM BPM_FACTOR",
+    reading: "SUBSAMPLES REFRACTORY FAINT_REFRACTORY MIN_BEATS MIN_BPM MAX_BPM BPM_FACTOR",
     episodes: "AF_EVIDENCE FAST_EVIDENCE DISSENT_WEIGHT END_DISSENT END_REFUSED FAST_RATE "
     "ONSET_JUMP ONSET_SPAN ONSET_BASE",
 }
@@ -79,6 +79,7 @@ class Library:
             "GATE_MARGIN": min(max(limits.gate_margin, -256), 256),
             "BEAT_LEVEL": min(max(limits.beat_level, -128), 128),
             "FAINT_BEAT_LEVEL": min(max(limits.faint_beat_level, -128), 128),
+            "SURE_AF_LEAD": min(max(limits.sure_af_lead, -256), 256),
             "BEAT_OFFSET": limits.beat_offset,
             "LOGIT_DECAY": math.exp(-limits.logit_scale),
             "ECG_UNIT": self.ecg_unit,

@@ -65,9 +65,11 @@ class EpisodeTracker:
                 return candidate.span()
         return None
 
-    def update(self, start: int, rhythm: str | None, rate: int) -> list[Span]:
+    def update(self, start: int, rhythm: str | None, rate: int, sure_af: bool) -> list[Span]:
         """Take the next window; its `rhythm` is None if it was refused. Returns the episodes that it ends."""
-        vote = "AF" if rhythm == "AF" else "fast" if rhythm in ("VT", "SVT") and rate >= FAST_RATE else None
+        # Sinus arrhythmia can keep AF a little ahead for minutes, so doubtful AF only keeps an episode going.
+        af = rhythm == "AF" and (sure_af or ("AF" in self._candidates and self._candidates["AF"].rhythm == "AF"))
+        vote = "AF" if af else "fast" if rhythm in ("VT", "SVT") and rate >= FAST_RATE else None
         self._rated += rhythm is not None
         ended: list[Span] = []
         for family in tuple(self._candidates):

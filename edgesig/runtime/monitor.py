@@ -16,7 +16,17 @@ from edgesig.runtime.engines import open_engine
 from edgesig.runtime.episodes import EpisodeTracker, Span
 from edgesig.runtime.events import Beat, Episode, Event, Gap, Summary, Window
 from edgesig.runtime.frontend import WINDOW, FrontEnd, as_samples
-from edgesig.runtime.reading import SUBSAMPLES, Thresholds, read_beats, read_quality, read_rhythm, tenths_of_bpm
+from edgesig.runtime.reading import (
+    FAINT_REFRACTORY,
+    REFRACTORY,
+    SUBSAMPLES,
+    Thresholds,
+    is_sure_af,
+    read_beats,
+    read_quality,
+    read_rhythm,
+    tenths_of_bpm,
+)
 from edgesig.runtime.resample import RATE, check_rate
 from edgesig.runtime.totals import Totals
 
@@ -27,8 +37,9 @@ MIN_HOP, MAX_HOP = 0.1, 10.0
 LARGEST_SAMPLE = 1e100  # beyond this the filter's sums could overflow; such a sample counts as missing
 _FLOAT64 = np.dtype(np.float64)
 
-# A window's quality, rhythm, probabilities and beat positions. A refused window has only the first.
-_Reading = tuple[str, str | None, dict[str, float] | None, list[int]]
+# A window's quality, rhythm, probabilities and beat positions, and whether AF is far likelier than SR.
+# A refused window has only the first.
+_Reading = tuple[str, str | None, dict[str, float] | None, list[int], bool]
 
 
 def hop_samples(hop: object) -> int:
@@ -173,7 +184,7 @@ class Monitor:
         if front.filtered.count < length and (length >= WINDOW or self._ecg):
             front.advance(length, ended=True)
         if rated_until < length:  # the last beats lie past the last window: look once more, and report only them
-            _, rhythm, _, positions = self._read()
+            _, rhythm, _, positions, _ = self._read()
             self._join_beats(length - WINDOW, rhythm, positions, events)
         self._report_beats(self._beats.release(), events)
         self._report_episodes(self._episodes.close(), events)
@@ -185,24 +196,28 @@ class Monitor:
     def _read(self) -> _Reading:
         window, clipped = self._front.inspect()
         if window is None or (clipped and self._gate):
-            return "none", None, None, []
+            return "none", None, None, [], False
         rhythm_logits, quality_logits, heat = self._engine.run(window[:, None])
         limits = self._thresholds
         quality = "none" if clipped else read_quality(quality_logits[0].tolist(), limits.gate_margin)
         if self._gate and quality != "good":
-            return quality, None, None, []
-        rhythm, probabilities = read_rhythm(rhythm_logits[0].tolist(), limits.logit_scale)
+            return quality, None, None, [], False
+        logits = rhythm_logits[0].tolist()
+        rhythm, probabilities = read_rhythm(logits, limits.logit_scale)
         around = heat.ravel()[limits.beat_offset - 1 : limits.beat_offset + WINDOW + 1]
-        level = limits.beat_level if quality == "good" else limits.faint_beat_level
-        return quality, rhythm, probabilities, read_beats(around, level)
+        if quality == "good":
+            positions = read_beats(around, limits.beat_level, REFRACTORY)
+        else:
+            positions = read_beats(around, limits.faint_beat_level, FAINT_REFRACTORY)
+        return quality, rhythm, probabilities, positions, is_sure_af(logits, limits.sure_af_lead)
 
     def _rate_window(self, events: list[Event]) -> None:
         start = self._window_due - WINDOW
-        quality, rhythm, probabilities, positions = self._read()
+        quality, rhythm, probabilities, positions, sure_af = self._read()
         tenths = tenths_of_bpm(positions)
         self._accepted = rhythm is not None
         self._join_beats(start, rhythm, positions, events)
-        self._report_episodes(self._episodes.update(start, rhythm, tenths), events)
+        self._report_episodes(self._episodes.update(start, rhythm, tenths, sure_af), events)
         active = self._episodes.active
         window = Window(
             self._time(start),

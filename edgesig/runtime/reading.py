@@ -13,9 +13,11 @@ from edgesig.runtime.resample import RATE
 
 SUBSAMPLES = 16  # a beat's position counts sixteenths of a sample
 REFRACTORY = 10 * SUBSAMPLES  # 0.2 s
+FAINT_REFRACTORY = 13 * SUBSAMPLES  # in a window that is not good, where noise adds peaks; 230 bpm
 MIN_BEATS = 3  # for a heart rate
 MIN_BPM, MAX_BPM = 25, 250
 BPM_FACTOR = 60 * RATE * SUBSAMPLES
+_SR, _AF = RHYTHMS.index("SR"), RHYTHMS.index("AF")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Thresholds:
     gate_margin: int  # by how much "good" must lead the other two qualities
     beat_level: int  # the least height of a beat in the heat map
     faint_beat_level: int  # in a window that is not good, where the heat map is spread thin; only seen ungated
+    sure_af_lead: int  # by how much AF must lead SR to count toward a new episode
     beat_offset: int  # heat-map samples before the window's first
     logit_scale: float
 
@@ -35,6 +38,7 @@ class Thresholds:
             gate_margin=math.ceil(bundle.settings["gate_margin"] / quality["scale"]),
             beat_level=math.ceil(bundle.settings["beat_logit"] / heat["scale"]) + heat["zero_point"],
             faint_beat_level=math.ceil(bundle.settings["faint_beat_logit"] / heat["scale"]) + heat["zero_point"],
+            sure_af_lead=math.ceil(bundle.settings["sure_af_lead"] / rhythm["scale"]),
             beat_offset=bundle.settings["beat_offset"],
             logit_scale=rhythm["scale"],
         )
@@ -54,7 +58,11 @@ def read_rhythm(logits: list[int], scale: float) -> tuple[str, dict[str, float]]
     return RHYTHMS[logits.index(top)], {name: weights[index] / total for index, name in enumerate(RHYTHMS)}
 
 
-def read_beats(heat: np.ndarray, level: int) -> list[int]:
+def is_sure_af(logits: list[int], lead: int) -> bool:
+    return logits[_AF] - logits[_SR] >= lead
+
+
+def read_beats(heat: np.ndarray, level: int, refractory: int) -> list[int]:
     """Peaks of the heat map in subsamples. `heat` has one extra sample before the window and one after."""
     values = heat.data  # several times faster to index than the array
     rising = heat[1:] > heat[:-1]
@@ -65,7 +73,7 @@ def read_beats(heat: np.ndarray, level: int) -> list[int]:
         before, height, after = values[index], values[index + 1], values[index + 2]
         bend = 2 * height - before - after
         position = index * SUBSAMPLES + (SUBSAMPLES * (after - before) + bend) // (2 * bend)  # a parabola's top
-        if not positions or position - positions[-1] >= REFRACTORY:
+        if not positions or position - positions[-1] >= refractory:
             positions.append(position)
             tallest = height
         elif height > tallest:

@@ -18,7 +18,7 @@ static void write_event(const edgesig_event *event, void *context)
 static void give_verdict(edgesig_monitor *monitor, int64_t start, int32_t verdict)
 {
     edgesig_event event = {.type = EDGESIG_WINDOW, .rhythm = EDGESIG_NO_RHYTHM};
-    edgesig_episodes_update(monitor, start, (uint8_t)(verdict % 8), verdict / 8);
+    edgesig_episodes_update(monitor, start, (uint8_t)(verdict % 8), verdict / 16, verdict & 8);
     event.episode = edgesig_episodes_active(&monitor->episodes);
     edgesig_send(monitor, &event);
 }

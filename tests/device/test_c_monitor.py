@@ -85,7 +85,7 @@ def tiny_library(tmp_path_factory, need_module):
     signal = condition(pulse(400, RATE), RATE)
     windows = np.stack([normalise(signal[at : at + WINDOW]) for at in range(0, 19_000, 200)])[:, None] * INPUT_SCALE
     folder = tmp_path_factory.mktemp("bundles")
-    settings = {"gate_margin": -0.5, "beat_logit": 0.8, "faint_beat_logit": 0.7, "beat_offset": 6}
+    settings = {"gate_margin": -0.5, "beat_logit": 0.8, "faint_beat_logit": 0.7, "sure_af_lead": 0.1, "beat_offset": 6}
     for task, module, length in (("rhythm", Rhythm(), WINDOW), ("ecg", nn.Conv1d(1, 5, 12, 2, 5), 256)):
         inputs = windows[:, :, :length].astype(np.float32)
         module(torch.from_numpy(inputs))
@@ -167,16 +167,16 @@ def test_the_episode_rule(sanitized, hop):
         usual, rate = random.choice([0, 3, 4, 5, 5, 6]), random.choice([0, 600, 990, 1300, 1800])
         for _ in range(round(random.exponential(30) / hop) + 1):
             rhythm = usual if random.random() < 0.9 else random.integers(7)
-            verdicts.append((rhythm, rate if rhythm < 6 else 0))
+            verdicts.append((rhythm, rate if rhythm < 6 else 0, random.random() < 0.9))
     tracker, expected = EpisodeTracker(step), []
-    for index, (rhythm, rate) in enumerate(verdicts):
-        expected += tracker.update(index * step, (*RHYTHMS, None)[rhythm], int(rate))
+    for index, (rhythm, rate, sure) in enumerate(verdicts):
+        expected += tracker.update(index * step, (*RHYTHMS, None)[rhythm], int(rate), sure)
         expected.append(tracker.active and tracker.active.rhythm)
     expected = [
         Episode(one.rhythm, one.start / RATE, one.end / RATE) if hasattr(one, "start") else one
         for one in expected + tracker.close()
     ]
-    events = sanitized.play([(VERDICT, rhythm + 8 * rate) for rhythm, rate in verdicts], 100.0, hop)
+    events = sanitized.play([(VERDICT, rhythm + 8 * sure + 16 * rate) for rhythm, rate, sure in verdicts], 100.0, hop)
     assert [event.episode if event.type == "window" else event for event in events] == expected
     assert {event.rhythm for event in events if event.type == "episode"} == {"AF", "VT", "SVT"}
 

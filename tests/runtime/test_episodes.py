@@ -7,11 +7,11 @@ from edgesig.runtime.resample import RATE
 
 
 def episodes(*runs, hop=2):
-    """Each run is (rhythm, seconds of window starts, bpm)."""
+    """Each run is (rhythm, seconds of window starts, bpm). "af" is AF that barely leads SR."""
     tracker, spans, start = EpisodeTracker(hop * RATE), [], 0
     for rhythm, seconds, rate in runs:
         for _ in range(seconds // hop):
-            spans += tracker.update(start, rhythm, 10 * rate if rhythm else 0)
+            spans += tracker.update(start, rhythm and rhythm.upper(), 10 * rate if rhythm else 0, rhythm == "AF")
             start += hop * RATE
     return [(span.rhythm, span.start / RATE, span.end / RATE) for span in spans + tracker.close()]
 
@@ -28,6 +28,11 @@ def test_af_needs_thirty_seconds_of_evidence_at_any_hop(hop):
 
 def test_scattered_af_windows_never_add_up():
     assert episodes(*[("AF", 6, 80), ("SR", 4, 80)] * 50) == []
+
+
+def test_doubtful_af_raises_no_episode_but_keeps_one_going():
+    assert episodes(("af", 300, 80)) == []
+    assert episodes(("AF", 30, 80), ("af", 60, 80)) == [("AF", 0, 98)]
 
 
 def test_a_short_break_does_not_split_an_episode_and_a_long_one_does():

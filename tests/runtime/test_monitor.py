@@ -62,6 +62,12 @@ def test_beats_lie_on_the_upstrokes_from_first_to_last(pulse, hop):
     assert counts.missed <= 1
 
 
+@pytest.mark.parametrize("rate", [48, 72, 120])
+def test_a_sine_wave_has_its_own_rate(rate):
+    samples = np.sin(2 * np.pi * rate / 60 * np.arange(4000) / 100)
+    assert edgesig.analyze(samples, 100).summary.heart_rate == pytest.approx(rate, abs=1)
+
+
 def test_a_tall_dicrotic_wave_is_not_a_beat():
     phase = np.arange(4000) / 100 % 1
     samples = np.exp(-(((phase - 0.25) / 0.09) ** 2)) + 0.6 * np.exp(-(((phase - 0.57) / 0.12) ** 2))

@@ -43,7 +43,7 @@ static void rate_window(edgesig_monitor *monitor)
     monitor->accepted = reading.rhythm != EDGESIG_NO_RHYTHM;
     event.heart_rate_tenths = (uint16_t)edgesig_tenths_of_bpm(&reading);
     edgesig_beats_join(monitor, start, &reading);
-    edgesig_episodes_update(monitor, start, reading.rhythm, event.heart_rate_tenths);
+    edgesig_episodes_update(monitor, start, reading.rhythm, event.heart_rate_tenths, reading.sure_af);
 
     event.start = edgesig_time(monitor, (double)start);
     event.end = edgesig_time(monitor, (double)monitor->window_due);

@@ -95,13 +95,14 @@ static void remember_rate(edgesig_episodes *episodes, uint32_t second, int32_t t
     episodes->rate_count = EDGESIG_MIN(episodes->rate_count, EDGESIG_ONSET_SPAN) + 1;
 }
 
-void edgesig_episodes_update(edgesig_monitor *monitor, int64_t start, uint8_t rhythm, int32_t tenths)
+void edgesig_episodes_update(edgesig_monitor *monitor, int64_t start, uint8_t rhythm, int32_t tenths, bool sure_af)
 {
     edgesig_episodes *episodes = &monitor->episodes;
     edgesig_candidate *const candidates[] = {&episodes->af, &episodes->fast};
     const bool refused = rhythm == EDGESIG_NO_RHYTHM;
     const bool fast = (rhythm == EDGESIG_VT || rhythm == EDGESIG_SVT) && tenths >= EDGESIG_FAST_RATE;
-    edgesig_candidate *vote = rhythm == EDGESIG_AF ? &episodes->af : fast ? &episodes->fast : NULL;
+    const bool af = rhythm == EDGESIG_AF && (sure_af || episodes->af.raised);
+    edgesig_candidate *vote = af ? &episodes->af : fast ? &episodes->fast : NULL;
 
     for (int i = 0; i < 2; i++)
         if (candidates[i]->open && candidates[i] != vote && weaken(monitor, candidates[i], refused))

@@ -14,6 +14,7 @@ static uint8_t read_quality(const int8_t *logits)
 static void read_rhythm(const int8_t *logits, edgesig_reading *reading)
 {
     memcpy(reading->logits, logits, sizeof reading->logits);
+    reading->sure_af = logits[EDGESIG_AF] - logits[EDGESIG_SR] >= EDGESIG_SURE_AF_LEAD;
     reading->rhythm = 0;
     for (uint8_t rhythm = 1; rhythm < EDGESIG_RHYTHMS; rhythm++)
         if (logits[rhythm] > logits[reading->rhythm])
@@ -23,7 +24,9 @@ static void read_rhythm(const int8_t *logits, edgesig_reading *reading)
 /* `heat` has one more sample before the window and one after. */
 static void read_beats(const int8_t *heat, edgesig_reading *reading)
 {
-    const int32_t level = reading->quality == EDGESIG_QUALITY_GOOD ? EDGESIG_BEAT_LEVEL : EDGESIG_FAINT_BEAT_LEVEL;
+    const bool good = reading->quality == EDGESIG_QUALITY_GOOD;
+    const int32_t level = good ? EDGESIG_BEAT_LEVEL : EDGESIG_FAINT_BEAT_LEVEL;
+    const int32_t refractory = good ? EDGESIG_REFRACTORY : EDGESIG_FAINT_REFRACTORY;
     int32_t tallest = 0;
     for (int32_t index = 0; index < EDGESIG_WINDOW_SAMPLES; index++) {
         const int32_t before = heat[index - 1], height = heat[index], after = heat[index + 1];
@@ -33,7 +36,7 @@ static void read_beats(const int8_t *heat, edgesig_reading *reading)
         const int32_t bend = 2 * height - before - after;
         const int32_t scaled = EDGESIG_SUBSAMPLES * (2 * bend * (index + 1) + after - before) + bend;
         const int32_t position = scaled / (2 * bend) - EDGESIG_SUBSAMPLES;
-        if (!reading->beat_count || position - reading->beats[reading->beat_count - 1] >= EDGESIG_REFRACTORY)
+        if (!reading->beat_count || position - reading->beats[reading->beat_count - 1] >= refractory)
             reading->beat_count++;
         else if (height <= tallest)
             continue;

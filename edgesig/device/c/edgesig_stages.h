@@ -11,6 +11,7 @@
 typedef struct {
     uint8_t quality, rhythm;
     int8_t logits[EDGESIG_RHYTHMS];
+    bool sure_af; /* AF is far likelier than SR */
     int32_t beat_count;
     int16_t beats[EDGESIG_MAX_BEATS]; /* in subsamples from the window's start */
 } edgesig_reading;
@@ -47,7 +48,7 @@ void edgesig_beats_restart(edgesig_beats *beats);
 void edgesig_beats_join(edgesig_monitor *monitor, int64_t start, const edgesig_reading *reading);
 void edgesig_beats_release(edgesig_monitor *monitor);
 
-void edgesig_episodes_update(edgesig_monitor *monitor, int64_t start, uint8_t rhythm, int32_t tenths);
+void edgesig_episodes_update(edgesig_monitor *monitor, int64_t start, uint8_t rhythm, int32_t tenths, bool sure_af);
 void edgesig_episodes_close(edgesig_monitor *monitor);
 uint8_t edgesig_episodes_active(const edgesig_episodes *episodes);
 

@@ -37,15 +37,17 @@ MAX_INT8_LOSS = 0.005
 
 # Chosen on the held-out training people of `--variant holdout`.
 TEMPERATURE = 1.05
-SINUS_OFFSET = -1.0  # on the SR logit: every wrist window trains as SR, which tilts a doubtful window that way
+LOGIT_OFFSETS = {"SR": -1.5, "AF": -0.5}  # the two commonest answers in training, to which a doubtful window tilts
 SETTINGS = {
     "gate_margin": 0.0,
     "beat_logit": -1.0,
-    "faint_beat_logit": -2.0,
+    "faint_beat_logit": -3.0,
+    "sure_af_lead": 3.0,
     "beat_offset": BEAT_OFFSET,
     "labels": RHYTHMS,
     "qualities": QUALITIES,
 }
+_OFFSETS = torch.tensor([LOGIT_OFFSETS.get(name, 0.0) for name in RHYTHMS])
 
 
 def train(options: TrainOptions) -> None:
@@ -120,7 +122,7 @@ def _ship(
 
 @torch.no_grad()
 def _calibrate(network: RhythmNet) -> None:
-    network.rhythm.bias[RHYTHMS.index("SR")] += SINUS_OFFSET
+    network.rhythm.bias.add_(_OFFSETS)
     for parameter in network.rhythm.parameters():
         parameter.div_(TEMPERATURE)
 
@@ -129,7 +131,7 @@ def _calibrate(network: RhythmNet) -> None:
 def _uncalibrate(network: RhythmNet) -> None:
     for parameter in network.rhythm.parameters():
         parameter.mul_(TEMPERATURE)
-    network.rhythm.bias[RHYTHMS.index("SR")] -= SINUS_OFFSET
+    network.rhythm.bias.sub_(_OFFSETS)
 
 
 @torch.no_grad()
