@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from edgesig.runtime.bundle import ModelSpec
-from edgesig.runtime.events import Beat, Ecg, Episode, Gap, Summary, Window
+from edgesig.runtime.events import Beat, Ecg, Episode, Event, Gap, Summary, Window
+from edgesig.runtime.frontend import as_samples
 from edgesig.runtime.monitor import Monitor
+
+_BLOCK = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +38,25 @@ def analyze(
 ) -> Result:
     """The same options as `Monitor`, and the same results as streaming."""
     monitor = Monitor(fs, model, backend, hop, gate, ecg)
-    events = monitor.push(samples) + monitor.flush()
+    beats, events = [], []
+    for event in _stream(monitor, as_samples(samples)):
+        if isinstance(event, Beat):  # only its time is kept: a night's Beat objects would slow the garbage collector
+            beats.append(event.time)
+        else:
+            events.append(event)
     pieces = [event.samples for event in events if isinstance(event, Ecg)]
     return Result(
         windows=[event for event in events if isinstance(event, Window)],
-        beats=np.array([event.time for event in events if isinstance(event, Beat)]),
+        beats=np.array(beats),
         episodes=[event for event in events if isinstance(event, Episode)],
         gaps=[event for event in events if isinstance(event, Gap)],
         summary=monitor.summary(),
         ecg=np.concatenate([np.empty(0, np.float32), *pieces]) if ecg else None,
         ecg_fs=monitor.ecg_fs,
     )
+
+
+def _stream(monitor: Monitor, samples: np.ndarray) -> Iterator[Event]:
+    for start in range(0, len(samples), _BLOCK):
+        yield from monitor.push(samples[start : start + _BLOCK])
+    yield from monitor.flush()
