@@ -167,7 +167,7 @@ def test_lists_integers_columns_and_masks_are_taken_as_they_come(pulse):
 
 
 def test_events_are_strict_json(pulse):
-    samples = np.concatenate([pulse(("AF", 60, "moderate")).samples, [np.nan] * 5])
+    samples = np.concatenate([pulse(("AF", 120, "moderate")).samples, [np.nan] * 5])
     lines = [json.dumps(event.to_dict(), allow_nan=False) for event in stream(samples, 100, [100], ecg=True)]
     assert {json.loads(line)["type"] for line in lines} == {"window", "beat", "episode", "gap", "ecg", "summary"}
 

@@ -102,9 +102,7 @@ def textbook_examples(count: int, rng: np.random.Generator) -> Iterator[Example]
     """Pulses of two Gaussian waves, as pulse simulators draw them: often with a tall dicrotic wave."""
     times = np.arange(round(SPAN * RATE)) / RATE
     for _ in range(count):
-        rhythm = "AF" if rng.random() < 0.3 else "SR"
-        rate = None if rhythm == "AF" else float(np.exp(rng.uniform(np.log(30), np.log(220))))
-        beats = synth.rhythm_beats(rhythm, SPAN, rng, heart_rate=rate)
+        beats, _ = _af_or_sinus(0.3, rng)
         upstrokes = beats.times + ARRIVAL
         if rng.random() < 0.3:
             shape = waves.ppg_waves(rng)
@@ -113,6 +111,12 @@ def textbook_examples(count: int, rng: np.random.Generator) -> Iterator[Example]
             samples = _two_waves(upstrokes, float(np.median(beats.intervals)), times, rng)
         rhythms = allowed_rhythms(beats, MARGIN - ARRIVAL)
         yield Example(_window(samples, rng), rhythms, beats=upstrokes - MARGIN)
+
+
+def _af_or_sinus(af_share: float, rng: np.random.Generator) -> tuple[synth.Beats, float | None]:
+    """Beats, and their rate if they are sinus: anything from 30 to 220 bpm."""
+    rate = None if rng.random() < af_share else float(np.exp(rng.uniform(np.log(30), np.log(220))))
+    return synth.rhythm_beats("SR" if rate else "AF", SPAN, rng, heart_rate=rate), rate
 
 
 def _two_waves(upstrokes: np.ndarray, cycle: float, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -130,9 +134,7 @@ def rounded_examples(count: int, rng: np.random.Generator) -> Iterator[Example]:
     """Pulses that a narrow filter has left close to a sine wave, and the sine wave of a signal generator."""
     times = np.arange(round(SPAN * RATE)) / RATE
     for _ in range(count):
-        rhythm = "AF" if rng.random() < 0.15 else "SR"
-        rate = None if rhythm == "AF" else float(np.exp(rng.uniform(np.log(30), np.log(220))))
-        beats = synth.rhythm_beats(rhythm, SPAN, rng, heart_rate=rate)
+        beats, rate = _af_or_sinus(0.15, rng)
         upstrokes = beats.times + ARRIVAL
         phase = 2 * np.pi * np.interp(times, upstrokes, np.arange(len(upstrokes)))
         samples = np.sin(phase) + max(rng.uniform(-0.15, 0.3), 0) * np.sin(2 * phase + rng.uniform(-1.5, 1.5))
