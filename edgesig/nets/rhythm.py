@@ -40,7 +40,7 @@ class RhythmNet(nn.Module):
         return self.rhythm(summary), self.quality(summary), self.beats(decoded)
 
     def rhythm_logits(self, window: torch.Tensor) -> torch.Tensor:
-        """The first output alone, at about half the cost."""
+        """The first output alone, without running the decoder."""
         return self.rhythm(self.summary(self.pool(self.context(self.coarse(self.middle(self.fine(window)))))))
 
     def features(self, window: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:

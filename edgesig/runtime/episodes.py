@@ -67,7 +67,7 @@ class EpisodeTracker:
 
     def update(self, start: int, rhythm: str | None, rate: int, sure_af: bool) -> list[Span]:
         """Take the next window; its `rhythm` is None if it was refused. Returns the episodes that it ends."""
-        # Sinus arrhythmia can keep AF a little ahead for minutes, so doubtful AF only keeps an episode going.
+        # On a healthy wrist AF can stay a little ahead for a long time, so doubtful AF only keeps an episode going.
         af = rhythm == "AF" and (sure_af or ("AF" in self._candidates and self._candidates["AF"].rhythm == "AF"))
         vote = "AF" if af else "fast" if rhythm in ("VT", "SVT") and rate >= FAST_RATE else None
         self._rated += rhythm is not None

@@ -35,7 +35,7 @@ class Teachers:
     @torch.no_grad()
     def __call__(self, inputs: torch.Tensor) -> torch.Tensor:
         networks = [network.to(inputs.device) for network in self.networks]
-        # Each batch size gets kernels of its own, and too many sizes overflow their cache.
+        # Each batch size gets kernels of its own, so keep the sizes few.
         padded = torch.nn.functional.pad(inputs, (0, 0, 0, 0, 0, -len(inputs) % 8))
         with ChannelsLast():
             logits = torch.stack([network.rhythm_logits(padded) for network in networks])
